@@ -1,0 +1,1 @@
+"""The service that owns the range: configuration, sequencing, recovery, control socket and MQTT."""

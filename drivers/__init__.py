@@ -1,0 +1,1 @@
+"""Instruments behind two small protocols: see `drivers.protocols`."""

@@ -1,0 +1,1 @@
+"""Emulated instruments that speak the real protocols, and the antenna that they see."""

@@ -1,0 +1,1 @@
+"""Cylindrical near-field to far-field transforms, antenna parameters and file formats."""

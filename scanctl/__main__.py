@@ -1,0 +1,3 @@
+from scanctl.app import main
+
+main()
