@@ -1,0 +1,51 @@
+"""Directions as angles and as vectors. The last axis of a vector array holds x, y and z."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nearfield.arrays import Flags, Floats
+
+# This near a pole a beam's azimuth is an accident of noise, so it must not orient the cuts.
+POLAR_CAP_DEG = 2.0
+
+
+def unit_vectors(theta_deg: ArrayLike, phi_deg: ArrayLike) -> tuple[Floats, Floats, Floats]:
+    """Give r̂, θ̂ and φ̂."""
+    theta, phi = np.broadcast_arrays(np.radians(theta_deg), np.radians(phi_deg))
+    sin_theta, cos_theta, sin_phi, cos_phi = np.sin(theta), np.cos(theta), np.sin(phi), np.cos(phi)
+    return (
+        np.stack([sin_theta * cos_phi, sin_theta * sin_phi, cos_theta], axis=-1),
+        np.stack([cos_theta * cos_phi, cos_theta * sin_phi, -sin_theta], axis=-1),
+        np.stack([-sin_phi, cos_phi, np.zeros_like(phi)], axis=-1),
+    )
+
+
+def angles_of(vectors: Floats) -> tuple[Floats, Floats]:
+    """Give θ (0 to 180) and φ (0 to 360) in degrees; the vectors need not have unit length."""
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.degrees(np.arctan2(np.hypot(x, y), z)), np.degrees(np.arctan2(y, x)) % 360
+
+
+def within(theta_deg: ArrayLike, valid_theta_deg: tuple[float, float]) -> Flags:
+    low, high = valid_theta_deg
+    theta = np.asarray(theta_deg, dtype=np.float64)
+    return (theta >= low - 1e-6) & (theta <= high + 1e-6)
+
+
+class BeamFrame(NamedTuple):
+    """Right-handed unit vectors: r̂, θ̂ and φ̂ at the beam. At a pole, those of the meridian φ = 0."""
+
+    forward: Floats
+    down: Floats
+    across: Floats
+
+
+def beam_frame(theta_deg: float, phi_deg: float) -> BeamFrame:
+    forward, down, across = unit_vectors(theta_deg, phi_deg)
+    if min(theta_deg, 180 - theta_deg) < POLAR_CAP_DEG:
+        across = np.array([0.0, 1.0, 0.0]) - forward[1] * forward
+        across /= np.linalg.norm(across)
+        down = np.cross(across, forward)
+    return BeamFrame(forward, down, across)

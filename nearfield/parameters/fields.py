@@ -1,0 +1,82 @@
+"""A pattern's fields in any direction, between the points of its grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nearfield.arrays import Complexes, Floats, Indices
+from nearfield.constants import FREE_SPACE_IMPEDANCE, wavenumber
+from nearfield.errors import InputError
+from nearfield.pattern import FarField
+
+# Local polynomials rather than a Fourier series: a step at the edge of the valid angles then stays there.
+_NODES = np.arange(-3, 5)
+_OTHER_NODES = np.array([np.delete(_NODES, index) for index in range(len(_NODES))])
+_DENOMINATORS = (_NODES[:, None] - _OTHER_NODES).prod(axis=1)
+_BLOCK = 4096
+
+
+def _stencil(position: Floats) -> tuple[Indices, Floats]:
+    """Give the grid indices round each position, and their Lagrange weights."""
+    cell = np.floor(position)
+    weights = ((position - cell)[:, None, None] - _OTHER_NODES).prod(axis=2) / _DENOMINATORS
+    return cell.astype(np.intp)[:, None] + _NODES, weights
+
+
+def _interpolate(pattern: FarField, theta_deg: Floats, phi_deg: Floats) -> Complexes:
+    steps, count = len(pattern.theta_deg) - 1, len(pattern.phi_deg)
+    rows, row_weights = _stencil(theta_deg * (steps / 180))
+    rows %= 2 * steps
+    # Past a pole the sphere goes on at φ + 180°, with both unit vectors reversed.
+    past = rows > steps
+    rows = np.where(past, 2 * steps - rows, rows)
+    result = np.zeros((2, len(theta_deg)), dtype=np.complex128)
+    for turn, weights in ((0, row_weights * ~past), (180, -row_weights * past)):
+        used = np.flatnonzero(weights.any(axis=1))
+        columns, column_weights = _stencil((phi_deg[used] + turn) % 360 * (count / 360))
+        where = rows[used, :, None], columns[:, None, :] % count
+        for total, grid in zip(result, (pattern.e_theta, pattern.e_phi), strict=True):
+            total[used] += (weights[used, None, :] @ grid[where] @ column_weights[:, :, None]).ravel()
+    return result
+
+
+def field_at(pattern: FarField, theta_deg: ArrayLike, phi_deg: ArrayLike) -> tuple[Complexes, Complexes]:
+    """Interpolate (e_theta, e_phi). The angles broadcast, and θ may run on past a pole."""
+    theta, phi = np.broadcast_arrays(np.asarray(theta_deg, np.float64), np.asarray(phi_deg, np.float64))
+    flat_theta, flat_phi = theta.ravel(), phi.ravel()
+    if not (np.isfinite(flat_theta).all() and np.isfinite(flat_phi).all()):
+        raise InputError("a direction needs finite angles")
+    field = np.empty((2, theta.size), dtype=np.complex128)
+    for start in range(0, theta.size, _BLOCK):
+        block = slice(start, start + _BLOCK)
+        field[:, block] = _interpolate(pattern, flat_theta[block], flat_phi[block])
+    return field[0].reshape(theta.shape), field[1].reshape(theta.shape)
+
+
+def squared_length(first: Complexes, second: Complexes) -> Floats:
+    squared: Floats = np.abs(first) ** 2 + np.abs(second) ** 2
+    return squared
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """Peak values at a distance in the far field; in SI units if the near field was in V/m."""
+
+    e_theta: Complexes
+    e_phi: Complexes
+    h_theta: Complexes
+    h_phi: Complexes
+    power_density: Floats
+    intensity: Floats
+
+
+def fields_at(pattern: FarField, theta_deg: ArrayLike, phi_deg: ArrayLike, distance: float = 1.0) -> Fields:
+    """Give E, H = r̂ × E/η, the power density and the radiation intensity, `distance` metres away."""
+    if not 0 < distance < np.inf:
+        raise InputError(f"the distance must be above zero, not {distance} m")
+    spreading = np.exp(-1j * wavenumber(pattern.frequency) * distance) / distance
+    e_theta, e_phi = (component * spreading for component in field_at(pattern, theta_deg, phi_deg))
+    density = squared_length(e_theta, e_phi) / (2 * FREE_SPACE_IMPEDANCE)
+    h_theta, h_phi = -e_phi / FREE_SPACE_IMPEDANCE, e_theta / FREE_SPACE_IMPEDANCE
+    return Fields(e_theta, e_phi, h_theta, h_phi, density, density * distance**2)
