@@ -1,0 +1,1 @@
+"""Reflections from the scanner and the room: predict them, and take them out of a scan."""
