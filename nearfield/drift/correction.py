@@ -231,7 +231,7 @@ def _warn(drift: Drift, sample_segment: Indices) -> tuple[str, ...]:
         )
     if blind := int((~np.isin(sample_segment, drift.segment[drift.used.any(axis=0)])).sum()):
         warnings.append(
-            f"{blind} samples were taken after an interruption with no usable reading of the reference point. "
+            f"{blind} samples were taken after an interruption with no usable reference reading. "
             "Their drift is inferred from the rest of the scan, so a step in level or phase there remains."
         )
     return tuple(warnings)

@@ -1,0 +1,52 @@
+"""Faults that a near field shows by itself, whatever transform follows."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from nearfield.checks.coverage import close_probe, undersampling
+from nearfield.checks.levels import edge_level, signal_to_noise
+from nearfield.checks.phase_sign import opposite_phase
+from nearfield.checks.repeats import repeated_rings, seam
+from nearfield.checks.survey import Finding, Survey
+from nearfield.scan import NearField
+from nearfield.units import format_frequency
+
+__all__ = ["check_data", "flip_phase"]
+
+_CHECKS = (opposite_phase, repeated_rings, seam, undersampling, signal_to_noise, edge_level, close_probe)
+
+
+def check_data(scan: NearField) -> list[str]:
+    """Give at most one warning of each kind, with the numbers of the frequency at which it is worst."""
+    present = np.isfinite(scan.values)
+    alike = defaultdict(list)
+    for row in np.flatnonzero((present & (scan.values != 0)).any(axis=1)):
+        alike[np.packbits(present[row]).tobytes()].append(row)
+    found: list[list[Finding]] = [[] for _ in _CHECKS]
+    for rows in alike.values():
+        part = scan
+        if len(rows) < len(present):
+            noise = None if scan.noise is None else scan.noise[rows]
+            part = replace(scan, frequencies=scan.frequencies[rows], values=scan.values[rows], noise=noise)
+        survey = Survey(part if present[rows[0]].all() else part.select(present[rows[0]]))
+        for findings, check in zip(found, _CHECKS, strict=True):
+            findings += check(survey)
+    return [_merge(findings, len(scan.frequencies)) for findings in found if findings]
+
+
+def _merge(findings: list[Finding], frequencies: int) -> str:
+    worst = max(findings, key=lambda finding: finding.severity)
+    if frequencies == 1 or worst.frequency is None:
+        return worst.text
+    where = format_frequency(worst.frequency)
+    if len(findings) == 1:
+        return f"{worst.text} (At {where} only.)"
+    return f"{worst.text} (At {where}, the worst of {len(findings)} frequencies affected.)"
+
+
+def flip_phase(scan: NearField) -> NearField:
+    """Conjugate readings that were recorded with the time factor exp(−jωt)."""
+    note = "The sign of the phase was flipped."
+    return replace(scan, values=scan.values.conj(), corrections=(*scan.corrections, note))
