@@ -1,0 +1,1 @@
+"""Publish a range over MQTT and take remote requests; docs/mqtt.md describes the topics."""
