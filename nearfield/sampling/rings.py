@@ -1,0 +1,111 @@
+"""The heights of a plan's rings, and the number of angles on each."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nearfield.arrays import Floats
+from nearfield.constants import SPEED_OF_LIGHT
+from nearfield.errors import InputError
+from nearfield.sampling.bandwidth import highest_order, nyquist_intervals
+from nearfield.sampling.request import Point, Request
+from nearfield.units import format_frequency
+
+MOST_POSITIONS = 1_000_000
+T = dict(chi=1.1, guard=1.5, extra=1.5, ang=1.0, ang1=0.9, wide=0.75)
+
+
+class Ring(NamedTuple):
+    z: float
+    angles: int
+    shift: float = 0.0  # of the first angle from −180°, in steps
+    check: bool = False
+
+    def points(self) -> list[Point]:
+        step = 360 / self.angles
+        return [
+            Point(round((n + self.shift) * step - 180, 6), self.z, self.check) for n in range(self.angles)
+        ]
+
+
+class HeightScale:
+    """Counts the steps that a sparse plan needs from the bottom of the scan up to each height."""
+
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        outline, radius = request.outline, request.radius
+        # Even steps of this angle resolve the antenna's neighbourhood however tall the scan is.
+        ends = np.arctan2(np.array([request.z_low, request.z_high]) - outline.centre_z, radius)
+        elevation = np.linspace(*ends, 2001)
+        self._z = outline.centre_z + radius * np.tan(elevation)
+        intervals = nyquist_intervals(
+            request.frequency, radius, outline, self._z, far_echoes=_filtered(request)
+        )
+        self._steps = T["chi"] * intervals + T["guard"] * (elevation - elevation[0])
+        self.count = math.ceil(self._steps[-1] + T["extra"])
+        self._steps *= self.count / self._steps[-1]
+
+    def steps(self, z: Floats) -> Floats:
+        return np.interp(z, self._z, self._steps)
+
+    def heights(self, steps: Floats) -> list[float]:
+        return _tidy(self._request, np.interp(steps, self._steps, self._z))
+
+
+def angles_needed(request: Request, z: float) -> int:
+    outline = request.outline
+    # An echo arrives level, so it keeps every order at every height.
+    level = outline.centre_z if _filtered(request) else z
+    size = float(highest_order(request.frequency, request.radius, outline, level))
+    return 2 * math.ceil(size + T["ang"] * math.cbrt(size) + T["ang1"]) + 1
+
+
+def sparse_rings(request: Request) -> list[Ring]:
+    scale = HeightScale(request)
+    _refuse_too_many(request, scale.count, angles_needed(request, request.outline.centre_z))
+    return [Ring(z, angles_needed(request, z)) for z in scale.heights(np.arange(scale.count + 1.0))]
+
+
+def even_rings(request: Request) -> list[Ring]:
+    outline = request.outline
+    z_step = request.z_step or default_z_step(request)
+    angles = angles_needed(request, outline.centre_z) + 1
+    if request.phi_step_deg:
+        angles = _whole_steps(360, request.phi_step_deg)
+    elif request.scheme == "classical":
+        size = float(highest_order(request.frequency, request.radius, outline, outline.centre_z))
+        angles = max(angles, 2 * (math.ceil(size) + 10))
+    steps = _whole_steps(request.z_high - request.z_low, z_step)
+    _refuse_too_many(request, steps, angles)
+    return [Ring(z, angles) for z in _tidy(request, np.linspace(request.z_low, request.z_high, steps + 1))]
+
+
+def default_z_step(request: Request) -> float:
+    half_wave = SPEED_OF_LIGHT / request.frequency / 2
+    if request.scheme == "classical" or _filtered(request):
+        return half_wave
+    sphere = math.hypot(request.outline.reach, request.outline.height / 2)
+    return half_wave * max(1.0, T["wide"] * request.radius / (sphere + half_wave / 2))
+
+
+def _filtered(request: Request) -> bool:
+    """An antenna is mounted off the axis so that echoes can be filtered out; they must be sampled too."""
+    return request.outline.reach > request.outline.radius
+
+
+def _whole_steps(span: float, step: float) -> int:
+    return max(1, math.ceil(min(span / step, 1e15) - 1e-6))
+
+
+def _tidy(request: Request, z: Floats) -> list[float]:
+    return [min(max(round(float(height), 8), request.z_low), request.z_high) for height in z]
+
+
+def _refuse_too_many(request: Request, steps: int, angles: int) -> None:
+    if (steps + 1) * angles > MOST_POSITIONS:
+        raise InputError(
+            f"a {request.scheme} plan at {format_frequency(request.frequency)} needs {steps + 1:,} rings of "
+            f"{angles:,} angles, over the limit of {MOST_POSITIONS:,} positions; check the units of the "
+            "frequency, the outline and the steps"
+        )
