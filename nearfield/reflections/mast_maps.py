@@ -80,7 +80,7 @@ def _pixels(study: MastStudy) -> Complexes:
 
 
 def _draw_range(axes: Axes, study: MastStudy) -> None:
-    axes.autoscale(False)
+    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     for post in study.posts:
         if isinstance(post, Round):
             shape: patches.Patch = patches.Circle((post.centre.real, post.centre.imag), post.radius)

@@ -38,13 +38,12 @@ class _Contour:
     anchors: Complexes  # the nearest corner, kept apart so that distances between crowded nodes stay exact
     shifts: Complexes
     velocity: Complexes  # d/dt of the position
-    turning: float  # d/dt of the direction
 
 
 def _contour(post: Post, counts: Sequence[int]) -> _Contour:
     if isinstance(post, Round):
         spokes = post.radius * np.exp(2j * np.pi * np.arange(counts[0]) / counts[0])
-        return _Contour(np.full(counts[0], complex(post.centre)), spokes, 1j * spokes, 1.0)
+        return _Contour(np.full(counts[0], complex(post.centre)), spokes, 1j * spokes)
     anchors, shifts, velocity = [], [], []
     for start, end, count in zip(*post.sides(), counts, strict=True):
         s = (2 * np.arange(count) + 1) / count - 1
@@ -55,7 +54,7 @@ def _contour(post: Post, counts: Sequence[int]) -> _Contour:
         anchors.append(np.where(s < 0, start, end))
         shifts.append((end - start) * np.where(s < 0, ahead, -behind) / (ahead + behind))
         velocity.append((end - start) * rate * sum(counts) / (math.pi * count))
-    return _Contour(np.concatenate(anchors), np.concatenate(shifts), np.concatenate(velocity), 0.0)
+    return _Contour(np.concatenate(anchors), np.concatenate(shifts), np.concatenate(velocity))
 
 
 def _needs(k: float, post: Post) -> Floats:
@@ -95,7 +94,11 @@ def _kernel(k: float, coupling: float, to: _Contour, of: _Contour) -> Complexes:
     factor = (facing * h1.real - electric * h0.real) / (4 * math.pi)
     np.fill_diagonal(factor, -electric[:, 0] / (4 * math.pi))
     self_term = -0.25j - (np.euler_gamma + np.log(k * speed / 2)) / (2 * math.pi)
-    np.fill_diagonal(whole, electric[:, 0] * self_term - to.turning / (4 * math.pi))
+    # The static part of ∂G/∂n integrates to −1/2 round any contour. Making its sum do so too mends the
+    # nodes next to a sharp corner or a thin wall, where the rule cannot resolve it.
+    static = -facing / (2 * math.pi * k * distance)
+    np.fill_diagonal(static, 0.0)
+    np.fill_diagonal(whole, electric[:, 0] * self_term - 0.5 / step - static.sum(axis=0))
     logarithm = np.append(0.0, np.log(4 * np.sin(step * np.arange(1, count) / 2) ** 2))
     exact = -2 * math.pi * np.fft.irfft(np.append(0.0, 1 / np.arange(1, count // 2 + 1)), count)
     return np.asarray(step * whole + linalg.circulant(exact - step * logarithm) * factor + np.eye(count) / 2)

@@ -1,4 +1,4 @@
-"""Cross-sections of upright conducting posts. A point in the plane is the complex number x + jy, in metres."""
+"""Cross-sections of upright conducting posts. A point is the complex number x + jy, in metres."""
 
 import cmath
 import math
