@@ -1,5 +1,6 @@
 """A pattern's fields in any direction, between the points of its grid."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,6 +53,19 @@ def field_at(pattern: FarField, theta_deg: ArrayLike, phi_deg: ArrayLike) -> tup
         block = slice(start, start + _BLOCK)
         field[:, block] = _interpolate(pattern, flat_theta[block], flat_phi[block])
     return field[0].reshape(theta.shape), field[1].reshape(theta.shape)
+
+
+def interpolation_error(pattern: FarField, theta_deg: float, phi_deg: float) -> float:
+    """Estimate the error of `field_at` near a direction, from the first term that its polynomials lack."""
+    row, column = (np.abs(pattern.theta_deg - theta_deg).argmin(), np.abs(pattern.phi_deg - phi_deg).argmin())
+    offsets = np.arange(-5, 6)
+    theta, phi = pattern.theta_deg[row], pattern.phi_deg[column]
+    lines = (
+        field_at(pattern, theta + offsets * 180 / (len(pattern.theta_deg) - 1), phi),
+        field_at(pattern, theta, phi + offsets * 360 / len(pattern.phi_deg)),
+    )
+    difference = np.linalg.norm(np.diff(lines, n=len(_NODES)), axis=1).max()
+    return float(difference * np.abs(0.5 - _NODES).prod() / math.factorial(len(_NODES)))
 
 
 def squared_length(first: Complexes, second: Complexes) -> Floats:

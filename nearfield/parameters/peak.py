@@ -14,7 +14,8 @@ from nearfield.units import format_frequency
 
 _RIVAL_LOBES = 4
 _RIVAL_LEVEL = 0.8
-_TIE = 1e-9
+# Levels closer than this are equal: along a ring-shaped beam they differ only by interpolation error.
+_TIE = 1e-7
 _FINEST_DEG = 1e-3
 _PATCH = np.stack(np.meshgrid(np.linspace(-1, 1, 7), np.linspace(-1, 1, 7))).reshape(2, -1).T
 _PATCH = _PATCH[np.argsort(np.hypot(*_PATCH.T), kind="stable")]  # the centre first, so that it wins a tie
@@ -67,7 +68,7 @@ def _climb(pattern: FarField, theta_deg: float, phi_deg: float, limits: tuple[fl
         theta, phi = angles_of(forward + math.radians(reach_deg) * _PATCH @ np.stack([down, across]))
         theta = np.clip(theta, *limits)
         power = squared_length(*field_at(pattern, theta, phi))
-        best = int(np.argmax(power >= power.max() * (1 - _TIE / 1000)))
+        best = int(np.argmax(power >= power.max() * (1 - _TIE * min(1, reach_deg**2))))
         theta_deg, phi_deg = float(theta[best]), float(phi[best])
         if reach_deg < _FINEST_DEG:
             break

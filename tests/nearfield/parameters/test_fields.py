@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from nearfield.errors import InputError
+from nearfield.parameters import field_at, fields_at
+from nearfield.parameters.fields import interpolation_error
+from nearfield.pattern import FarField
+from nearfield.scan import Outline
+from tests.nearfield.parameters.closed_forms import FREQUENCY, axes_at
+from tests.support.dipoles import IMPEDANCE, random_antenna
+
+ANTENNA = random_antenna(4, Outline(0.1, 0.2), FREQUENCY, directive=False)
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(91, 180), (61, 135)])
+def test_interpolation_holds_at_the_poles_past_them_and_across_the_seam(rows, columns):
+    theta, phi = np.linspace(0, 180, rows), np.arange(columns) * 360 / columns
+    pattern = FarField(FREQUENCY, theta, phi, *ANTENNA.radiate(FREQUENCY, theta[:, None], phi))
+    wanted = np.array([0, 0.4, -0.7, -33.3, 77.7, 179.5, 180, 200.2])[:, None], [-0.3, 0, 12.34, 359.9, 721.5]
+    error = np.subtract(field_at(pattern, *wanted), ANTENNA.radiate(FREQUENCY, *wanted))
+    assert np.abs(error).max() < 1e-5 * np.abs(pattern.e_theta).max()
+
+
+def test_the_interpolation_error_is_estimated_within_a_factor_of_three():
+    pattern = ANTENNA.far_field(FREQUENCY, step_deg=10)
+    near = np.array([65, 75, 70, 70]), np.array([40, 40, 35, 45])
+    true = np.linalg.norm(np.subtract(field_at(pattern, *near), ANTENNA.radiate(FREQUENCY, *near)), axis=0)
+    assert 1 / 3 < interpolation_error(pattern, 70, 40) / true.max() < 3
+
+
+def test_e_h_and_power_density_are_those_of_the_dipoles_far_away():
+    distance, theta, phi = 5000.0, 63.3, 217.7
+    outward, down, east = axes_at(*np.radians([theta, phi]))
+    electric = ANTENNA.field(FREQUENCY, distance * outward[None])[0]
+    magnetic = np.cross(outward, electric) / IMPEDANCE
+
+    fields = fields_at(ANTENNA.far_field(FREQUENCY, step_deg=2), theta, phi, distance)
+    assert [fields.e_theta, fields.e_phi] == pytest.approx([electric @ down, electric @ east], rel=1e-3)
+    assert [fields.h_theta, fields.h_phi] == pytest.approx([magnetic @ down, magnetic @ east], rel=1e-3)
+    poynting = np.cross(electric, magnetic.conj()).real @ outward / 2
+    assert fields.power_density / poynting == pytest.approx(1, rel=1e-3)
+    assert fields.intensity == pytest.approx(poynting * distance**2, rel=1e-3)
+
+
+@pytest.mark.parametrize("arguments", [(np.nan, 0, 1), (90, 0, 0), (90, 0, -1)])
+def test_a_place_that_does_not_exist_is_refused(arguments):
+    with pytest.raises(InputError):
+        fields_at(ANTENNA.far_field(FREQUENCY, step_deg=30), *arguments)
