@@ -15,6 +15,7 @@ from nearfield.units import format_length
 _TOLERATED = 1.05
 # One missing sample or ring doubles a gap, but its neighbours make up for it if they are dense enough.
 _AVERAGED_GAPS = 3
+_LONE_GAP = 1.7
 
 
 def undersampling(survey: Survey) -> Iterator[Finding]:
@@ -41,10 +42,12 @@ def undersampling(survey: Survey) -> Iterator[Finding]:
 
 
 def _widest(gaps: Floats, *, wrap: bool = False) -> tuple[float, int]:
-    """The largest mean of a few gaps in a row, and the index of the widest gap among them."""
+    """The even step that would be as bad as the worst few gaps in a row, and the widest one's index."""
     run = min(_AVERAGED_GAPS, len(gaps))
     padded = np.concatenate([gaps, gaps[: run - 1]]) if wrap else gaps
     means = np.convolve(padded, np.ones(run) / run, "valid")
+    if gaps.max() / _LONE_GAP > means.max():
+        return float(gaps.max() / _LONE_GAP), int(gaps.argmax())
     start = int(means.argmax())
     return float(means[start]), (start + int(padded[start : start + run].argmax())) % len(gaps)
 
@@ -65,8 +68,8 @@ def _against_outline(
     if full.mean() < 0.75:
         typical = int(np.argsort(steps_deg / limits_deg)[(len(rings) + full.sum()) // 2])
         yield Finding(
-            f"The scan is undersampled in azimuth: at z = {format_length(heights[typical])} the angles are up to "
-            f"{rings[typical].gaps_deg.max():.3g}° apart, and an antenna that reaches "
+            f"The scan is undersampled in azimuth: at z = {format_length(heights[typical])} the angles are "
+            f"up to {rings[typical].gaps_deg.max():.3g}° apart, and an antenna that reaches "
             f"{format_length(outline.reach)} from the axis allows {limits_deg[typical]:.3g}°. "
             "Measure more angles, all the way round.",
             steps_deg[typical] / limits_deg[typical],

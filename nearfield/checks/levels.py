@@ -50,9 +50,9 @@ def signal_to_noise(survey: Survey) -> Iterator[Finding]:
         other_mend = " If the range is quieter than that, the rings have too few angles."
     for row in np.flatnonzero(ratio_db < _LOW_SIGNAL_TO_NOISE_DB):
         yield Finding(
-            f"The signal-to-noise ratio is low: the strongest reading is {ratio_db[row]:.0f} dB above {source}. "
-            f"Side lobes and cross-polarisation need {_LOW_SIGNAL_TO_NOISE_DB:.0f} dB or more. Raise the "
-            f"power, narrow the IF bandwidth or average.{other_mend}",
+            f"The signal-to-noise ratio is low: the strongest reading is {ratio_db[row]:.0f} dB above "
+            f"{source}. Side lobes and cross-polarisation need {_LOW_SIGNAL_TO_NOISE_DB:.0f} dB or more. "
+            f"Raise the power, narrow the IF bandwidth or average.{other_mend}",
             -ratio_db[row],
             scan.frequencies[row],
         )

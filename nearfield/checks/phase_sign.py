@@ -74,7 +74,7 @@ def _compare_signs(survey: Survey, passes: list[list[Ring]], row: int) -> tuple[
         spread = np.maximum(sizes, 0)[:, None] / sizes.mean() + _UNEXPLAINED
         volume = np.log(spread).mean(axis=0)
         energies = [(np.abs(axes.conj().T @ part) ** 2).sum(axis=1) for part in (harmonics, harmonics.conj())]
-        costs.append((np.log(energies @ (1 / spread)) + volume))
+        costs.append(np.log(energies @ (1 / spread)) + volume)
     best = np.min(costs, axis=0) * 10 / np.log(10)
     as_recorded, conjugated = best.min(axis=1)
     return float(as_recorded - conjugated), float(_UNEXPLAINED[best.min(axis=0).argmin()])
@@ -130,5 +130,4 @@ def _covariance(
     depths = radius + np.linspace(-reach, reach, 5)
     distance = np.hypot((heights[:, None] - levels)[..., None], depths).reshape(len(heights), -1)
     waves = np.exp(-1j * k * distance) / distance
-    covariance: Complexes = waves @ waves.conj().T
-    return covariance
+    return np.asarray(waves @ waves.conj().T, complex)

@@ -49,10 +49,10 @@ def seam(survey: Survey) -> Iterator[Finding]:
         level = float(amplitude_db(apart[worst] / survey.peaks[row]))
         yield Finding(
             f"The readings at {low:.0f}° and {high:+.0f}° are of one position, but disagree on {len(bad)} of "
-            f"{len(closed)} rings ({counts}). The worst pair, at z = {format_length(closed[worst].z)}, differs by "
-            f"{abs(amplitude_db(one) - amplitude_db(other)):.1f} dB and "
-            f"{abs(np.angle(one * other.conjugate(), deg=True)):.0f}°, an error of {level:.0f} dB relative to "
-            "the peak. Look for drift, a cable that flexes, backlash or noise.",
+            f"{len(closed)} rings ({counts}). The worst pair, at z = {format_length(closed[worst].z)}, "
+            f"differs by {abs(amplitude_db(one) - amplitude_db(other)):.1f} dB and "
+            f"{abs(np.angle(one * other.conjugate(), deg=True)):.0f}°, an error of {level:.0f} dB relative "
+            "to the peak. Look for drift, a cable that flexes, backlash or noise.",
             level,
             scan.frequencies[row],
         )

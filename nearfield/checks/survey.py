@@ -72,7 +72,7 @@ def _sort_into_rings(scan: NearField, tolerance: float) -> list[Ring]:
 def _ring(scan: NearField, members: Indices) -> Ring:
     recorded = scan.phi_deg[members]
     wrapped = (recorded + 180 + _SAME_ANGLE_DEG) % 360 - 180 - _SAME_ANGLE_DEG
-    order = np.argsort(wrapped, kind="stable")
+    order = np.lexsort((recorded, wrapped.round(6)))
     repeated = np.diff(wrapped[order]) < _SAME_ANGLE_DEG
     turns = np.flatnonzero(repeated & (np.abs(np.diff(recorded[order])) > 180))
     seam = (int(members[order[turns[0]]]), int(members[order[turns[0] + 1]])) if len(turns) else None

@@ -153,13 +153,14 @@ def _screen(readings: Complexes, moments: Moments, visit: Indices, floor: float 
     used = plausible(readings)
     if not used.any():
         return None
-    noise, pairs = repeat_noise(readings[used], visit[used])
-    trust = float(min(pairs, 8))
+    noise, differences = repeat_noise(readings[used], visit[used])
+    trust = float(min(differences, 8))
     if floor is not None and 0 < floor < math.inf:
         noise, trust = floor / float(np.median(np.abs(readings[used]))), 8.0
     used[used] = agreeing(readings[used], visit[used], noise)
     visits, counts = _visit_moments(moments, visit, used)
-    means = np.add.reduceat(readings[used], (np.cumsum(counts) - counts).astype(int)) / counts
+    starts = (np.cumsum(counts) - counts).astype(int)
+    means = np.asarray(np.add.reduceat(readings[used], starts) / counts, complex)
     bent = bends(*visits, means)
     roughness = float(np.nanmedian(bent)) if np.isfinite(bent).any() else 0.0
     if not trust:

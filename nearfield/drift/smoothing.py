@@ -92,11 +92,11 @@ def smooth(
         scatters = (trust * variance)[:, None] + (white @ axes) ** 2 @ (1 / spread)
         costs = freedom[:, None] / 2 * np.log(scatters) + np.log(spread).sum(axis=0) / 2
         costs += _EVIDENCE * shape.freedoms
-        for row in np.flatnonzero(costs.min(axis=1) < best):
+        for row in np.flatnonzero(costs.min(axis=1) < best).tolist():
             pick = costs[row].argmin()
             best[row] = costs[row, pick]
             noise = scatters[row, pick] / freedom[row]
-            chosen[int(row)] = shape, strengths[pick], axes, spread[:, pick], noise
+            chosen[row] = shape, strengths[pick], axes, spread[:, pick], noise
 
     for shape in {choice[0] for choice in chosen.values()}:
         rows = [row for row, choice in chosen.items() if choice[0] == shape]

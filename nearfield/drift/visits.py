@@ -30,11 +30,16 @@ def plausible(readings: Complexes) -> Flags:
 
 
 def repeat_noise(readings: Complexes, visit: Indices) -> tuple[float, int]:
-    """One reading's relative rms noise, from successive readings of a visit, and how many pairs say so."""
-    changes = np.abs(np.diff(readings))[np.diff(visit) == 0]
-    if not len(changes):
-        return 0.0, 0
-    return float(np.median(changes) / np.median(np.abs(readings))) / math.sqrt(2 * math.log(2)), len(changes)
+    """One reading's relative rms noise, from differences within visits, and how many differences say so."""
+    # Second differences are blind to the drift during a visit, but need three readings.
+    for order in (2, 1):
+        changes = np.abs(np.diff(readings, order))[visit[order:] == visit[:-order]]
+        if len(changes):
+            median_of_unit_noise = math.sqrt(math.comb(2 * order, order) * math.log(2))
+            return float(np.median(changes) / np.median(np.abs(readings))) / median_of_unit_noise, len(
+                changes
+            )
+    return 0.0, 0
 
 
 def _visit_medians(values: Floats, visit: Indices) -> Floats:

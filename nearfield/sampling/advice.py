@@ -20,8 +20,8 @@ def plan_warnings(request: Request, lowest_frequency: float | None = None) -> li
         warnings += _steps(request)
     elif request.accuracy_db < _BEST_ACCURACY_DB:
         warnings.append(
-            f"an accuracy of {request.accuracy_db:g} dB is planned for, but below {_BEST_ACCURACY_DB:g} dB the "
-            "error is set by noise, reflections and the scan's height, not by the sampling"
+            f"an accuracy of {request.accuracy_db:g} dB is planned for, but below {_BEST_ACCURACY_DB:g} dB "
+            "the error is set by noise, reflections and the scan's height, not by the sampling"
         )
     return warnings + offset_warnings(request.outline, lowest_frequency or request.frequency)
 
@@ -33,8 +33,9 @@ def _coverage(request: Request) -> list[str]:
     covered = f"only elevations from {90 - high:+.0f}° to {90 - low:+.0f}°" if low < high else "no elevation"
     bottom, top = heights_for_elevation(request.radius, request.outline, _USEFUL_ELEVATION_DEG)
     return [
-        f"a scan from z = {format_length(request.z_low)} to {format_length(request.z_high)} supports {covered} "
-        f"of this antenna; ±{_USEFUL_ELEVATION_DEG:g}° needs {format_length(bottom)} to {format_length(top)}"
+        f"a scan from z = {format_length(request.z_low)} to {format_length(request.z_high)} supports "
+        f"{covered} of this antenna; ±{_USEFUL_ELEVATION_DEG:g}° needs {format_length(bottom)} to "
+        f"{format_length(top)}"
     ]
 
 
@@ -49,8 +50,8 @@ def _steps(request: Request) -> list[str]:
     warnings = []
     if z_step > max(z_limit, half_wave * 1.001):
         warnings.append(
-            f"rings {format_length(z_step)} apart undersample an antenna of this outline, whatever the method; "
-            f"keep them within {format_length(max(z_limit, half_wave))}"
+            f"rings {format_length(z_step)} apart undersample an antenna of this outline, whatever the "
+            f"method; keep them within {format_length(max(z_limit, half_wave))}"
         )
     elif request.scheme == "classical" and z_step > half_wave * 1.001:
         warnings.append(
@@ -59,7 +60,7 @@ def _steps(request: Request) -> list[str]:
         )
     if phi_step > phi_limit:
         warnings.append(
-            f"angles {phi_step:.3g}° apart undersample an antenna that reaches {format_length(outline.reach)} "
-            f"from the axis; keep them within {phi_limit:.3g}°"
+            f"angles {phi_step:.3g}° apart undersample an antenna that reaches "
+            f"{format_length(outline.reach)} from the axis; keep them within {phi_limit:.3g}°"
         )
     return warnings

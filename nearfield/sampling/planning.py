@@ -17,7 +17,7 @@ _ANGLES_PRIORITY = 0.7
 
 
 def plan_points(request: Request) -> list[Point]:
-    """The positions of one polarisation, ring by ring from the bottom. Only a sparse plan has check points."""
+    """One polarisation's positions, ring by ring from the bottom. Only a sparse plan has check points."""
     if request.scheme != "sparse":
         return _points(even_rings(request))
     rings = sparse_rings(request)

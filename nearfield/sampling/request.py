@@ -46,8 +46,8 @@ class Request:
             )
         if not _ACCURACIES_DB[0] <= self.accuracy_db <= _ACCURACIES_DB[1]:
             raise InputError(
-                f"an accuracy of {self.accuracy_db:g} dB cannot be planned for; give the error's level relative "
-                f"to the peak, from {_ACCURACIES_DB[0]:g} dB to {_ACCURACIES_DB[1]:g} dB"
+                f"an accuracy of {self.accuracy_db:g} dB cannot be planned for; give the error's level "
+                f"relative to the peak, from {_ACCURACIES_DB[0]:g} dB to {_ACCURACIES_DB[1]:g} dB"
             )
         if self.phi_step_deg is not None and self.phi_step_deg > 120:
             raise InputError(f"a step of {self.phi_step_deg:g}° leaves no ring; use 120° or less")

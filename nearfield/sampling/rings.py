@@ -37,7 +37,7 @@ class HeightScale:
         outline, radius = request.outline, request.radius
         # Even steps of this angle resolve the antenna's neighbourhood however tall the scan is.
         ends = np.arctan2(np.array([request.z_low, request.z_high]) - outline.centre_z, radius)
-        elevation = np.linspace(*ends, 2001)
+        elevation = np.linspace(ends[0], ends[1], 2001)
         self._z = outline.centre_z + radius * np.tan(elevation)
         intervals = nyquist_intervals(
             request.frequency, radius, outline, self._z, far_echoes=_filtered(request)
@@ -47,7 +47,7 @@ class HeightScale:
         self._steps *= self.count / self._steps[-1]
 
     def steps(self, z: Floats) -> Floats:
-        return np.interp(z, self._z, self._steps)
+        return np.asarray(np.interp(z, self._z, self._steps), float)
 
     def heights(self, steps: Floats) -> list[float]:
         return _tidy(self._request, np.interp(steps, self._steps, self._z))
