@@ -1,0 +1,87 @@
+"""The entry points: check the request, then run each frequency through a method."""
+
+import math
+
+import numpy as np
+
+from nearfield.arrays import Complexes, amplitude_db
+from nearfield.errors import InputError
+from nearfield.methods.choice import choose
+from nearfield.methods.extent import estimate_outline
+from nearfield.methods.fit import fit_as_declared, fit_result, fit_without_outline
+from nearfield.methods.limits import limit_warnings
+from nearfield.methods.modal import modal_result, require_rings
+from nearfield.methods.problem import Problem, problems
+from nearfield.methods.spectrum import to_pattern
+from nearfield.probes import Probe
+from nearfield.scan import NearField, Outline
+from nearfield.solution import Progress, Solution
+
+METHODS = ("auto", "modal", "expansion", "fit")
+
+
+def transform(
+    scan: NearField,
+    *,
+    method: str = "auto",
+    probe: Probe | None = None,
+    step_deg: float = 1.0,
+    progress: Progress | None = None,
+) -> list[Solution]:
+    """Compute the far field at each of the scan's frequencies; without `probe`, an ideal one is assumed.
+
+    The pattern's steps are `step_deg`, or a whole fraction of it where the antenna's size needs that.
+    """
+    if method not in METHODS:
+        raise InputError(f"{method!r} is not a method; use one of {', '.join(METHODS)}")
+    if not (0.05 <= step_deg <= 30 and math.isclose(180 / step_deg, round(180 / step_deg), abs_tol=0.01)):
+        raise InputError(f"the pattern's step must be from 0.05° to 30° and divide 180°, not {step_deg:g}°")
+    report = progress or (lambda _: None)
+    report(0.0)
+    solutions = []
+    for problem in problems(scan, probe):
+        solutions.append(_solve(problem, method, step_deg))
+        report(len(solutions) / len(scan.frequencies))
+    return solutions
+
+
+def predict(known: NearField, wanted: NearField, *, probe: Probe | None = None) -> Complexes:
+    """The readings (F, N) at `wanted`'s positions, from a fit of `known` within its declared outline.
+
+    The outline is never enlarged, so a miss shows that it is too small. `wanted.values` is not read.
+    """
+    predicted = np.zeros((len(known.frequencies), len(wanted.z)), complex)
+    if len(wanted.z) == 0:
+        return predicted
+    for row, problem in zip(predicted, problems(known, probe), strict=True):
+        if problem.outline:
+            fit = fit_as_declared(problem, problem.outline)
+        else:
+            fit = fit_without_outline(problem, _outline(problem))
+        positions = np.radians(wanted.phi_deg), wanted.z, wanted.horizontal.astype(np.intp)
+        row[:] = problem.scale * fit.predict(*positions, wanted.radius)
+    return predicted
+
+
+def _outline(problem: Problem) -> Outline | None:
+    return problem.outline or (estimate_outline(problem) if problem.layout.has_rings else None)
+
+
+def _solve(problem: Problem, method: str, step_deg: float) -> Solution:
+    outline = _outline(problem)
+    method, reason = choose(problem, outline) if method == "auto" else (method, "it was asked for")
+    if method != "fit":
+        require_rings(problem)
+    if method == "fit" or outline is None:
+        result = fit_result(problem, outline, step_deg)
+    else:
+        result = modal_result(problem, outline, method, step_deg)
+    return Solution(
+        pattern=to_pattern(problem, result.spectrum, result.valid_theta_deg, step_deg),
+        method=method,
+        reason=reason,
+        error=result.errors.estimate(),
+        outline=result.outline,
+        residual_db=None if result.residual is None else float(amplitude_db(result.residual)),
+        warnings=(*result.warnings, *limit_warnings(problem, result)),
+    )

@@ -1,0 +1,28 @@
+"""Which method `auto` takes, and why."""
+
+from nearfield.methods.grid_rules import suits
+from nearfield.methods.modes import fit_cost
+from nearfield.methods.problem import Problem
+from nearfield.methods.sources import SourceRings
+from nearfield.scan import Outline
+
+# The expansion loses accuracy fast as the step between rings nears its limit.
+_EXPANSION_MARGIN = 0.8
+
+
+def choose(problem: Problem, outline: Outline | None) -> tuple[str, str]:
+    """The method and the reason for it. `outline` is declared or estimated."""
+    if outline is None or not problem.layout.has_rings:
+        return "fit", "the samples do not lie on whole rings, and only the fit takes any positions"
+    cost = fit_cost(problem, [SourceRings(outline, problem.k)])
+    if cost.quick:
+        source = "declared" if problem.outline else "estimated from the readings"
+        return "fit", f"the outline is {source}, and a fit within it is the most accurate method"
+    costly = f"the fit would be too costly ({cost})"
+    if suits(problem, "modal", outline):
+        return "modal", f"{costly}, and the rings are at most half a wavelength apart"
+    if suits(problem, "expansion", outline, _EXPANSION_MARGIN):
+        return "expansion", f"{costly}, and the rings are too far apart for the modal method"
+    if cost.possible:
+        return "fit", f"the grid is too sparse for the faster methods, though the fit is slow ({cost})"
+    return "expansion", f"{costly}, and the expansion takes the coarsest grid of the other methods"

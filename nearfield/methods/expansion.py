@@ -1,0 +1,51 @@
+"""The sampling expansion (Bucci and Gennarelli, 1988): the field between rings that are far apart.
+
+Without the phase and spreading of a wave from the antenna's centre, the field is nearly band-limited in
+the elevation angle, to k times the radius of the sphere that holds the antenna. On rings at even steps
+of elevation the interpolation below is the sinc series; on others it is the least-energy equivalent.
+"""
+
+import math
+
+import numpy as np
+
+from nearfield.arrays import Complexes, Floats
+from nearfield.methods.grid_rules import elevations, enclosing_radius
+from nearfield.methods.problem import Problem
+from nearfield.scan import Outline
+
+_DAMPING = 1e-4
+
+
+def central_wave(problem: Problem, z: Floats, outline: Outline) -> Complexes:
+    distance = np.hypot(problem.radius, z - outline.centre_z)
+    return np.exp(-1j * problem.k * distance) * problem.radius / distance
+
+
+def interpolation(problem: Problem, rings: Floats, z: Floats, outline: Outline) -> Complexes:
+    """The matrix from readings at the heights `rings` to readings at `z`."""
+    known, wanted = elevations(problem, rings, outline), elevations(problem, z, outline)
+    steps = np.diff(known)
+    # All the band that the rings can hold, so that an outline declared too small loses nothing more.
+    held = math.pi / steps.max()
+    needed = min(problem.k * enclosing_radius(outline), math.pi / np.median(steps))
+    band = max(held, needed) / math.pi
+    between = np.sinc(band * (known[:, None] - known)) + _DAMPING * np.eye(len(known))
+    weights = np.linalg.solve(between, np.sinc(band * (known[:, None] - wanted))).T
+    matrix: Complexes = (
+        weights * central_wave(problem, z, outline)[:, None] / central_wave(problem, rings, outline)
+    )
+    return matrix
+
+
+def filled_in(problem: Problem, rings: Floats, outline: Outline) -> tuple[Floats, Complexes]:
+    """Heights close enough for the modal method, and the matrix that interpolates to them."""
+    low, high = rings[0] - (rings[1] - rings[0]) / 2, rings[-1] + (rings[-1] - rings[-2]) / 2
+    z = np.linspace(low, high, math.ceil(2.5 * (high - low) / problem.wavelength) + 3)
+    return z, interpolation(problem, rings, z, outline)
+
+
+def integration_weights(z: Floats) -> Floats:
+    """The trapezium rule."""
+    padded = np.concatenate([z[:1], z, z[-1:]])
+    return (padded[2:] - padded[:-2]) / 2

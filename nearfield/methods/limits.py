@@ -1,0 +1,63 @@
+"""Warnings about what a scan leaves out, whichever method transforms it."""
+
+import math
+
+from nearfield.methods.estimate import Result
+from nearfield.methods.extent import describe
+from nearfield.methods.layout import NAMES
+from nearfield.methods.problem import Problem
+from nearfield.units import format_length
+
+
+def limit_warnings(problem: Problem, result: Result) -> list[str]:
+    layout = problem.layout
+    warnings = [*layout.warnings, *problem.probe.warnings]
+    if len(layout.rings) == 1:
+        (pol,) = layout.rings
+        found, missing = ("Eθ", "Eφ") if pol == 0 else ("Eφ", "Eθ")
+        warnings.append(
+            f"There is one polarisation only ({NAMES[pol]}), so the pattern holds {found} alone and {missing} is "
+            f"set to zero. Directivity reads high by the share of power in {missing}, cross-polarisation and "
+            f"axial ratio are unknown, and the error estimate covers {found} only."
+            + (" Away from the horizon, H also picks up some Eθ." if pol else "")
+        )
+    if sector := layout.open_sector_deg:
+        warnings.append(
+            f"No samples lie between φ = {sector[0]:.0f}° and {sector[1]:.0f}°. The pattern in and near that "
+            "sector is unknown, and the directivity holds only if little is radiated there."
+        )
+    if problem.outline is None:
+        warnings.append(
+            f"No outline was given, so one was estimated from the readings: {describe(result.outline)}. The "
+            "valid angles rest on it; give --aut-radius and --aut-height to be sure of them."
+        )
+    return warnings + _angle_warnings(problem, result)
+
+
+def _angle_warnings(problem: Problem, result: Result) -> list[str]:
+    layout, probe, outline = problem.layout, problem.probe, problem.outline or result.outline
+    low, high = problem.geometric_angles(outline)
+    reach = f"The scan's whole rings reach from z = {format_length(layout.z_low)} to {format_length(layout.z_high)}"
+    warnings = []
+    if low >= high:
+        warnings.append(
+            f"{reach}, too little for an antenna from {format_length(outline.bottom)} to "
+            f"{format_length(outline.top)}: no direction is fully supported. Scan a greater height."
+        )
+    elif not low <= 90 <= high:
+        warnings.append(
+            f"{reach}, which supports only θ = {low:.0f}° to {high:.0f}° and not the horizon. The directivity "
+            "holds only if the beam lies there."
+        )
+    if probe.valid_theta_deg[0] > low + 0.5 or probe.valid_theta_deg[1] < high - 0.5:
+        warnings.append(
+            f"The probe's pattern holds only for θ = {probe.valid_theta_deg[0]:.0f}° to "
+            f"{probe.valid_theta_deg[1]:.0f}°, which narrows the valid angles from {low:.0f}° to {high:.0f}°."
+        )
+    seen = math.degrees(math.asin(outline.reach / problem.radius))
+    if seen > probe.valid_azimuth_deg and 1 in layout.rings:
+        warnings.append(
+            f"The probe sees the antenna up to {seen:.0f}° to either side, but its pattern, rolled for H, holds "
+            f"only to {probe.valid_azimuth_deg:.0f}°. Give its H pattern too (--probe-h)."
+        )
+    return warnings

@@ -1,0 +1,113 @@
+"""The built-in probes, each given by its far field in the V orientation."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from nearfield.arrays import Complexes, Floats, power_db
+from nearfield.constants import SPEED_OF_LIGHT, wavenumber
+from nearfield.errors import InputError
+from nearfield.probes.waves import ProbeWaves, boresight, fit_waves, rolled, sphere_grid, unit_vectors
+from nearfield.units import format_frequency
+
+_WIDEST_GUIDE_WAVELENGTHS = 3.0
+
+
+class Probe(ABC):
+    """Scaled so that a unit co-polarised plane wave arriving on its boresight reads 1."""
+
+    @property
+    @abstractmethod
+    def description(self) -> str:
+        """What the probe is, for a report."""
+
+    @abstractmethod
+    def waves(self, frequency: float) -> ProbeWaves:
+        """The probe at one frequency; InputError if it cannot be used there."""
+
+    def directivity_dbi(self, frequency: float) -> float:
+        """On boresight."""
+        return float(power_db(2 / np.sum(np.abs(self.waves(frequency).coefficients[0]) ** 2)))
+
+
+def _expand(theta: Floats, field: Complexes, degree: int) -> Complexes:
+    vertical = fit_waves(theta, field, degree, damping=1e-14)[0]
+    vertical /= -boresight(vertical)[0]
+    return np.stack([vertical, rolled(vertical)])
+
+
+@lru_cache
+def _wire(half_wave: bool) -> Complexes:
+    degree = 5 if half_wave else 1
+    theta, phi = sphere_grid(degree)
+    field = np.zeros((2, len(theta), len(phi)), complex)
+    field[0].T[:] = np.cos(math.pi / 2 * np.cos(theta)) / np.sin(theta) if half_wave else np.sin(theta)
+    return _expand(theta, field, degree)
+
+
+@dataclass(frozen=True)
+class IdealProbe(Probe):
+    """Reads E_z (V) or E_φ (H) at a point."""
+
+    @property
+    def description(self) -> str:
+        return "ideal probe"
+
+    def waves(self, frequency: float) -> ProbeWaves:
+        return ProbeWaves(wavenumber(frequency), _wire(half_wave=False))
+
+
+@dataclass(frozen=True)
+class HalfWaveDipole(Probe):
+    """A thin wire with a sinusoidal current, half a wavelength long at every frequency."""
+
+    @property
+    def description(self) -> str:
+        return "half-wave dipole"
+
+    def waves(self, frequency: float) -> ProbeWaves:
+        return ProbeWaves(wavenumber(frequency), _wire(half_wave=True))
+
+
+@dataclass(frozen=True)
+class OpenWaveguide(Probe):
+    """The TE10 mode's electric and magnetic fields over an unflanged aperture, without reflection."""
+
+    width: float  # metres, the inner broad wall
+    height: float
+
+    @property
+    def description(self) -> str:
+        return f"open-ended waveguide, {self.width * 1e3:.4g} mm x {self.height * 1e3:.4g} mm"
+
+    def waves(self, frequency: float) -> ProbeWaves:
+        cut_off = SPEED_OF_LIGHT / (2 * self.width)
+        facts = f"the probe ({self.description}) has its cut-off at {format_frequency(round(cut_off, -5))}"
+        if frequency <= cut_off:
+            raise InputError(
+                f"{facts}, so it receives nothing at {format_frequency(frequency)}; use a wider guide"
+            )
+        if frequency > 2 * _WIDEST_GUIDE_WAVELENGTHS * cut_off:
+            raise InputError(f"{facts}, far below {format_frequency(frequency)}; check its size and unit")
+        warnings = []
+        if frequency > 2 * cut_off:
+            warnings.append(
+                f"At {format_frequency(frequency)} the waveguide probe carries higher modes that its model leaves "
+                f"out: {facts}. Use a narrower guide or its measured pattern."
+            )
+        k = wavenumber(frequency)
+        size = k * math.hypot(self.width, self.height) / 2
+        degree = math.ceil(size + 3 * size ** (1 / 3))
+        theta, phi = sphere_grid(degree)
+        (_, y, z), down, east = unit_vectors(theta[:, None], phi)
+        across = y * k * self.width / (2 * math.pi)
+        aperture = (np.sinc(across - 0.5) + np.sinc(across + 0.5)) * np.sinc(
+            z * k * self.height / (2 * math.pi)
+        )
+        admittance = math.sqrt(1 - (cut_off / frequency) ** 2)
+        # An electric current along z and a magnetic one along −y, which add in front of the aperture.
+        field = aperture * np.array([admittance * down[2] - east[1], down[1]], complex)
+        return ProbeWaves(k, _expand(theta, field, degree), warnings=tuple(warnings))

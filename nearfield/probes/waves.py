@@ -1,0 +1,166 @@
+"""A probe's transmitted field as spherical waves (after Hansen, Spherical Near-Field Antenna Measurements).
+
+One expansion gives the far field that the modal methods need and the near field that the fit needs.
+The probe looks along +x. Coefficients have the shape (2, 2L+1, L): TE and TM, order −L..L, degree 1..L.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from nearfield.arrays import Complexes, Floats
+
+
+def _legendre(degree: int, theta: Floats) -> Iterator[tuple[int, int, Floats, Floats, Floats]]:
+    """Yield l, m ≥ 0, and the normalised P, P/sin θ and dP/dθ, in forms that hold at the poles."""
+    cos, sin = np.cos(theta), np.sin(theta)
+    zero = np.zeros_like(cos)
+    diagonal = zero + math.sqrt(3) / 2
+    below, zonal = zero + math.sqrt(0.5), math.sqrt(1.5) * cos
+    for m in range(1, degree + 1):
+        previous, current = zero, diagonal
+        for n in range(m, degree + 1):
+            step = math.sqrt((2 * n + 1) / (2 * n - 1) * (n * n - m * m))
+            yield n, m, current * sin, current, n * cos * current - step * previous
+            if m == 1:
+                yield n, 0, zonal, zero, -math.sqrt(n * (n + 1)) * current * sin
+                below, zonal = zonal, _next_degree(n, 0, cos, zonal, below)
+            previous, current = current, _next_degree(n, m, cos, current, previous)
+        diagonal = diagonal * sin * math.sqrt((2 * m + 3) / (2 * m + 2))
+
+
+def _next_degree(n: int, m: int, cos: Floats, current: Floats, previous: Floats) -> Floats:
+    down = math.sqrt((n * n - m * m) / (4 * n * n - 1))
+    return (cos * current - down * previous) * math.sqrt((4 * (n + 1) ** 2 - 1) / ((n + 1) ** 2 - m * m))
+
+
+def far_field_basis(degree: int, theta: Floats) -> Complexes:
+    """Every wave's far field without its exp(jmφ): (order, θ or φ part, T, TE or TM, degree)."""
+    basis = np.zeros((2 * degree + 1, 2, len(theta), 2, degree), complex)
+    for n, m, _, over_sin, slope in _legendre(degree, theta):
+        norm = math.sqrt(n * (n + 1))
+        for order in {m, -m}:
+            turn = 1j * order * over_sin / norm
+            basis[degree + order, :, :, 0, n - 1] = turn, -slope / norm
+            basis[degree + order, :, :, 1, n - 1] = slope / norm, turn
+    return basis
+
+
+def fit_waves(theta: Floats, field: Complexes, degree: int, damping: float = 1e-9) -> tuple[Complexes, float]:
+    """Fit a (2, T, P) far field, even in φ from 0. Return the coefficients and the relative rms misfit."""
+    count = field.shape[-1]
+    weights = np.sqrt(np.sin(theta) + 0.01)[:, None]
+    harmonics = np.fft.fft(field * weights, axis=-1) / count
+    orders = np.arange(-degree, degree + 1)
+    wanted = np.moveaxis(harmonics[..., orders], -1, 0).reshape(len(orders), -1, 1)
+    basis = (far_field_basis(degree, theta) * weights[..., None]).reshape(len(orders), -1, 2 * degree)
+    adjoint = basis.conj().swapaxes(1, 2)
+    normal = adjoint @ basis
+    normal += damping * np.abs(normal).max() * np.eye(2 * degree)
+    solved = np.linalg.solve(normal, adjoint @ wanted)
+    missed = np.sum(np.abs(basis @ solved - wanted) ** 2)
+    missed += np.sum(np.abs(np.delete(harmonics, orders, axis=-1)) ** 2)
+    coefficients = solved.reshape(len(orders), 2, degree).swapaxes(0, 1).astype(complex)
+    return coefficients, math.sqrt(missed / np.sum(np.abs(harmonics) ** 2))
+
+
+def far_field(coefficients: Complexes, theta: Floats, phi: Floats) -> Complexes:
+    """The θ and φ parts, (2, N), in N directions."""
+    degree = coefficients.shape[-1]
+    harmonics = np.einsum("mctkl,kml->ctm", far_field_basis(degree, theta), coefficients)
+    field: Complexes = (harmonics * np.exp(1j * np.outer(phi, np.arange(-degree, degree + 1)))).sum(-1)
+    return field
+
+
+def unit_vectors(theta: Floats, phi: Floats) -> Floats:
+    """r̂, θ̂ and φ̂ in x, y, z: (3, 3, ...)."""
+    theta, phi = np.broadcast_arrays(theta, phi)
+    cos, sin, east, north = np.cos(theta), np.sin(theta), np.cos(phi), np.sin(phi)
+    return np.array(
+        [[sin * east, sin * north, cos], [cos * east, cos * north, -sin], [-north, east, 0 * cos]]
+    )
+
+
+def with_degree(coefficients: Complexes, degree: int) -> Complexes:
+    extra = degree - coefficients.shape[-1]
+    return np.pad(coefficients, ((0, 0), (extra, extra), (0, extra)))
+
+
+def rolled(coefficients: Complexes) -> Complexes:
+    """Turn the probe about +x so that its +z points along −y."""
+    degree = coefficients.shape[-1]
+    theta, phi = sphere_grid(degree)
+    outward, *across = unit_vectors(theta[:, None], phi).reshape(3, 3, -1)
+    roll = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
+    x, y, z = roll.T @ outward
+    before = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
+    vector = roll @ np.einsum("cn,cxn->xn", far_field(coefficients, *before), unit_vectors(*before)[1:])
+    field = np.einsum("xn,cxn->cn", vector, np.array(across))
+    return fit_waves(theta, field.reshape(2, len(theta), -1), degree, damping=1e-14)[0]
+
+
+def sphere_grid(degree: int) -> tuple[Floats, Floats]:
+    """θ and φ, twice as dense as waves of this degree need."""
+    count = 2 * degree + 2
+    return (np.arange(count) + 0.5) * math.pi / count, np.arange(2 * count) * math.pi / count
+
+
+def boresight(coefficients: Complexes) -> Complexes:
+    """The θ and φ parts along +x."""
+    return far_field(coefficients, np.array([math.pi / 2]), np.zeros(1))[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class ProbeWaves:
+    """A probe at one frequency, scaled to read 1 in a unit co-polarised plane wave from boresight."""
+
+    wavenumber: float
+    coefficients: Complexes  # (V or H, 2, 2L+1, L)
+    valid_theta_deg: tuple[float, float] = (0.0, 180.0)  # in the antenna's frame
+    valid_azimuth_deg: float = 180.0  # either side of boresight
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def degree(self) -> int:
+        return int(self.coefficients.shape[-1])
+
+    def plane_wave_response(self, theta: Floats) -> Complexes:
+        """R_m of Leach and Paris for waves travelling towards θ: (V or H, θ or φ part, T, m = −L..L)."""
+        basis = far_field_basis(self.degree, math.pi - theta)
+        response: Complexes = np.einsum("mctkl,pkml->pctm", basis, self.coefficients)[..., ::-1]
+        response[:, 1] *= -1
+        return response
+
+    def near_field(self, points: Floats) -> Complexes:
+        """The transmitted field (V or H, xyz, N) at (3, N) points of the probe's frame.
+
+        By reciprocity, its product with a dipole's moment is the probe's reading of that dipole.
+        """
+        x, y, z = points
+        distance = np.sqrt(x * x + y * y + z * z)
+        theta, phi = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
+        inverse = -1j / (self.wavenumber * distance)
+        # Spherical Hankel functions of degree −1, 0, 1..., each divided by its far-field form.
+        radial = [np.ones_like(inverse)] * 2
+        for n in range(self.degree):
+            radial.append((2 * n + 1) * inverse * radial[-1] + radial[-2])
+        turns = {m: np.exp(1j * m * phi) for m in range(-self.degree, self.degree + 1)}
+        present = np.abs(self.coefficients).max(axis=1) > 1e-7
+        field = np.zeros((2, 3, len(x)), complex)
+        for n, m, legendre, over_sin, slope in _legendre(self.degree, theta):
+            hankel = radial[n + 1]
+            derivative = radial[n] + n * inverse * hankel
+            for order in {m, -m}:
+                for pol in np.flatnonzero(present[:, self.degree + order, n - 1]):
+                    te, tm = self.coefficients[pol, :, self.degree + order, n - 1] / math.sqrt(n * (n + 1))
+                    turned = hankel * turns[order]
+                    magnetic, electric = te * turned, tm * derivative * turns[order]
+                    twist = 1j * order * over_sin
+                    field[pol, 0] -= n * (n + 1) * tm * inverse * turned * legendre
+                    field[pol, 1] += magnetic * twist + electric * slope
+                    field[pol, 2] += electric * twist - magnetic * slope
+        field *= np.exp(-1j * self.wavenumber * distance) / distance
+        cartesian: Complexes = np.einsum("pcn,cxn->pxn", field, unit_vectors(theta, phi))
+        return cartesian
