@@ -50,6 +50,9 @@ class Deadline:
     def halted(self) -> bool:
         return self._halt.is_set()
 
+    def extended(self, seconds: float) -> "Deadline":
+        return Deadline(self.left + seconds, self._halt)
+
     def check_halt(self) -> None:
         if self.halted:
             raise Halted
@@ -138,7 +141,7 @@ class Link(ABC):
         return LinkTimeout(f"{self.name} did not finish its reply {within} (got {got}); check its cable")
 
 
-class _DescriptorLink(Link):
+class DescriptorLink(Link):
     """A socket or serial port, used through its non-blocking file descriptor."""
 
     def __init__(self, name: str, handle: socket.socket | serial.Serial) -> None:
@@ -196,7 +199,7 @@ def open_serial(path: str, baud: int = 115200) -> Link:
         port = serial.Serial(path, baud, timeout=0, exclusive=True)
     except (OSError, ValueError, OverflowError, termios.error) as error:
         raise _serial_fault(path, error) from error
-    return _DescriptorLink(path, port)
+    return DescriptorLink(path, port)
 
 
 def _serial_fault(path: str, error: Exception) -> DriverError:
@@ -245,7 +248,7 @@ def open_tcp(host: str, port: int, deadline: Deadline, advice: str = "check that
     connection.setblocking(False)
     with suppress(OSError):  # a peer that has already hung up shows at the first read
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return _DescriptorLink(name, connection)
+    return DescriptorLink(name, connection)
 
 
 def call_within(call: Callable[[], T], deadline: Deadline, abandon: Callable[[T], object]) -> T:

@@ -31,7 +31,7 @@ class Port:
     def __init__(self, descriptor: int, unplugged: threading.Event, rival: socket.socket | None = None):
         self._descriptor = descriptor
         self._unplugged = unplugged
-        self._rivals = [rival] if rival else []
+        self._rivals = [rival.fileno()] if rival else []
         self._ended = False
         self._writing = threading.Lock()
 
