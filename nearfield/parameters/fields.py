@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,23 +12,46 @@ from nearfield.constants import FREE_SPACE_IMPEDANCE, wavenumber
 from nearfield.errors import InputError
 from nearfield.pattern import FarField
 
-# Local polynomials rather than a Fourier series: a step at the edge of the valid angles then stays there.
+# Local kernels rather than a Fourier series: a step at the edge of the valid angles then stays there.
+# A polynomial is all but exact on a smooth pattern; a large antenna's needs the longer windowed sinc.
 _NODES = np.arange(-3, 5)
 _OTHER_NODES = np.array([np.delete(_NODES, index) for index in range(len(_NODES))])
 _DENOMINATORS = (_NODES[:, None] - _OTHER_NODES).prod(axis=1)
-_BLOCK = 4096
+_POLYNOMIAL_TOLERANCE = 1e-3
+_SINC_NODES = np.arange(-11, 13)
+_WINDOW_SHAPE = 7.0
+_BLOCK = 1024
+
+_smoothness: WeakKeyDictionary[FarField, bool] = WeakKeyDictionary()
 
 
-def _stencil(position: Floats) -> tuple[Indices, Floats]:
-    """Give the grid indices round each position, and their Lagrange weights."""
-    cell = np.floor(position)
-    weights = ((position - cell)[:, None, None] - _OTHER_NODES).prod(axis=2) / _DENOMINATORS
-    return cell.astype(np.intp)[:, None] + _NODES, weights
+def _is_smooth(pattern: FarField) -> bool:
+    """Judge by the first term that the polynomial lacks, along the peak's row and column."""
+    if pattern not in _smoothness:
+        power = squared_length(pattern.e_theta, pattern.e_phi)
+        row, column = np.unravel_index(power.argmax(), power.shape)
+        lines = [line for grid in (pattern.e_theta, pattern.e_phi) for line in (grid[row], grid[:, column])]
+        difference = max(np.abs(np.diff(line, len(_NODES))).max(initial=0) for line in lines)
+        error = difference * np.abs(0.5 - _NODES).prod() / math.factorial(len(_NODES))
+        _smoothness[pattern] = bool(error <= _POLYNOMIAL_TOLERANCE * math.sqrt(power.max()))
+    return _smoothness[pattern]
+
+
+def _stencil(position: Floats, smooth: bool) -> tuple[Indices, Floats]:
+    """Give the grid indices round each position, and their weights."""
+    cell = np.floor(position).astype(np.intp)[:, None]
+    fraction = position[:, None] - cell
+    if smooth:
+        return cell + _NODES, (fraction[..., None] - _OTHER_NODES).prod(axis=2) / _DENOMINATORS
+    apart = fraction - _SINC_NODES
+    weights = np.sinc(apart) * np.exp(_WINDOW_SHAPE * np.sqrt(1 - (apart / _SINC_NODES[-1]) ** 2))
+    return cell + _SINC_NODES, weights / weights.sum(axis=1, keepdims=True)
 
 
 def _interpolate(pattern: FarField, theta_deg: Floats, phi_deg: Floats) -> Complexes:
     steps, count = len(pattern.theta_deg) - 1, len(pattern.phi_deg)
-    rows, row_weights = _stencil(theta_deg * (steps / 180))
+    smooth = _is_smooth(pattern)
+    rows, row_weights = _stencil(theta_deg * (steps / 180), smooth)
     rows %= 2 * steps
     # Past a pole the sphere goes on at φ + 180°, with both unit vectors reversed.
     past = rows > steps
@@ -35,7 +59,7 @@ def _interpolate(pattern: FarField, theta_deg: Floats, phi_deg: Floats) -> Compl
     result = np.zeros((2, len(theta_deg)), dtype=np.complex128)
     for turn, weights in ((0, row_weights * ~past), (180, -row_weights * past)):
         used = np.flatnonzero(weights.any(axis=1))
-        columns, column_weights = _stencil((phi_deg[used] + turn) % 360 * (count / 360))
+        columns, column_weights = _stencil((phi_deg[used] + turn) % 360 * (count / 360), smooth)
         where = rows[used, :, None], columns[:, None, :] % count
         for total, grid in zip(result, (pattern.e_theta, pattern.e_phi), strict=True):
             total[used] += (weights[used, None, :] @ grid[where] @ column_weights[:, :, None]).ravel()
@@ -53,19 +77,6 @@ def field_at(pattern: FarField, theta_deg: ArrayLike, phi_deg: ArrayLike) -> tup
         block = slice(start, start + _BLOCK)
         field[:, block] = _interpolate(pattern, flat_theta[block], flat_phi[block])
     return field[0].reshape(theta.shape), field[1].reshape(theta.shape)
-
-
-def interpolation_error(pattern: FarField, theta_deg: float, phi_deg: float) -> float:
-    """Estimate the error of `field_at` near a direction, from the first term that its polynomials lack."""
-    row, column = (np.abs(pattern.theta_deg - theta_deg).argmin(), np.abs(pattern.phi_deg - phi_deg).argmin())
-    offsets = np.arange(-5, 6)
-    theta, phi = pattern.theta_deg[row], pattern.phi_deg[column]
-    lines = (
-        field_at(pattern, theta + offsets * 180 / (len(pattern.theta_deg) - 1), phi),
-        field_at(pattern, theta, phi + offsets * 360 / len(pattern.phi_deg)),
-    )
-    difference = np.linalg.norm(np.diff(lines, n=len(_NODES)), axis=1).max()
-    return float(difference * np.abs(0.5 - _NODES).prod() / math.factorial(len(_NODES)))
 
 
 def squared_length(first: Complexes, second: Complexes) -> Floats:

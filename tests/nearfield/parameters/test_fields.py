@@ -3,7 +3,6 @@ import pytest
 
 from nearfield.errors import InputError
 from nearfield.parameters import field_at, fields_at
-from nearfield.parameters.fields import interpolation_error
 from nearfield.pattern import FarField
 from nearfield.scan import Outline
 from tests.nearfield.parameters.closed_forms import FREQUENCY, axes_at
@@ -21,11 +20,12 @@ def test_interpolation_holds_at_the_poles_past_them_and_across_the_seam(rows, co
     assert np.abs(error).max() < 1e-5 * np.abs(pattern.e_theta).max()
 
 
-def test_the_interpolation_error_is_estimated_within_a_factor_of_three():
-    pattern = ANTENNA.far_field(FREQUENCY, step_deg=10)
-    near = np.array([65, 75, 70, 70]), np.array([40, 40, 35, 45])
-    true = np.linalg.norm(np.subtract(field_at(pattern, *near), ANTENNA.radiate(FREQUENCY, *near)), axis=0)
-    assert 1 / 3 < interpolation_error(pattern, 70, 40) / true.max() < 3
+def test_interpolation_holds_on_a_grid_that_is_only_just_fine_enough():
+    large = random_antenna(2, Outline(0.25, 0.5), FREQUENCY)  # ka = 22, of the 30 that 6° steps can hold
+    pattern = large.far_field(FREQUENCY, step_deg=6)
+    wanted = np.linspace(-20, 200, 50)[:, None], np.linspace(0, 360, 70)
+    error = np.subtract(field_at(pattern, *wanted), large.radiate(FREQUENCY, *wanted))
+    assert np.abs(error).max() < 1e-3 * np.abs(pattern.e_theta).max()
 
 
 def test_e_h_and_power_density_are_those_of_the_dipoles_far_away():

@@ -1,0 +1,167 @@
+"""From a scan to its far fields, figures and warnings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nearfield import checks
+from nearfield.drift import Drift
+from nearfield.gain import Calibration, GainReference, calibrate
+from nearfield.methods import transform
+from nearfield.parameters.polarisation import check_co_polar
+from nearfield.pattern import FarField
+from nearfield.probes import Probe, load_probe
+from nearfield.reflections.gating import time_gate
+from nearfield.result import Result, evaluate
+from nearfield.result_folder import Outputs, write_result_folder
+from nearfield.scan import NearField
+from nearfield.solution import Progress, Solution
+from nearfield.summary import json_ready, summarise_result, summarise_scan
+from nearfield.summary_text import describe
+from nearfield.text import PathLike
+from nearfield.warning_merge import merge_warnings
+
+if TYPE_CHECKING:
+    from nearfield.reflections.filtering import Filtered
+
+_TRANSFORM_SHARE = 0.9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    scan: NearField  # as transformed, with every correction applied
+    results: tuple[Result, ...]  # one per frequency
+    warnings: tuple[str, ...]
+    corrections: tuple[str, ...]
+    probe: str
+    calibrated: bool
+    filtered: tuple["Filtered", ...]  # one per frequency, if reflections were filtered
+    drift: Drift | None
+    name: str
+    notes: str
+    settings: Mapping[str, Any]
+
+    @property
+    def solutions(self) -> list[Solution]:
+        return [result.solution for result in self.results]
+
+    @property
+    def patterns(self) -> list[FarField]:
+        return [result.solution.pattern for result in self.results]
+
+    def summary(self) -> dict[str, Any]:
+        """Give the figures and warnings, as in summary.json."""
+        results = [summarise_result(result, calibrated=self.calibrated) for result in self.results]
+        for index, result in enumerate(results):
+            result["reflection_filter"] = self.filtered[index].summary() if self.filtered else None
+        summary: dict[str, Any] = json_ready(
+            {
+                "name": self.name,
+                "notes": self.notes,
+                "software": f"cylscan {version('cylscan')}",
+                "warnings": self.warnings,
+                "corrections": self.corrections,
+                "results": results,
+                "scan": summarise_scan(self.scan),
+                "probe": self.probe,
+                "settings": self.settings,
+            }
+        )
+        return summary
+
+    def save(
+        self,
+        folder: PathLike,
+        *,
+        formats: Sequence[str] = (),
+        plots: str | None = None,
+        report: bool = True,
+        report_frequency: float | None = None,
+        progress: Progress | None = None,
+    ) -> dict[str, Any]:
+        """Write a result folder, and return the summary as written.
+
+        `formats` adds pattern files ("cut", "ffe", "ffs", "ffd", "msi", "npz"), and `plots` each plot as
+        "png" or "svg". The report plots the frequency nearest `report_frequency` in full; by default the
+        middle one. If any of these fails the rest is still written, and the summary lists it as "missing".
+        """
+        outputs = Outputs(formats, plots, report, report_frequency)
+        return write_result_folder(self, Path(folder), outputs, progress)
+
+    def __repr__(self) -> str:
+        return describe(self.summary())
+
+
+def analyse(
+    scan: NearField,
+    *,
+    method: str = "auto",
+    probe: Probe | None = None,
+    step_deg: float = 1.0,
+    flip_phase: bool = False,
+    filter_reflections: bool | None = None,
+    gate_echo_path: float | None = None,
+    gain: GainReference | None = None,
+    calibrated: bool = False,
+    co_polar: str = "auto",
+    drift: Drift | None = None,
+    name: str = "",
+    notes: str = "",
+    settings: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> Analysis:
+    """Check a scan, transform it, and work out the antenna's figures at each frequency.
+
+    Reflections are filtered by default when the outline is off the axis. `gate_echo_path` is how many
+    metres longer than the direct path the earliest echo travels. `calibrated` says that the readings
+    are peak V/m, so that the power is in watts. `drift` (already corrected), `name`, `notes` and
+    `settings` are only reported.
+    """
+    check_co_polar(co_polar)
+    probe = probe or load_probe("ideal")
+    if flip_phase:
+        scan = checks.flip_phase(scan)
+    if gate_echo_path is not None:
+        scan = time_gate(scan, echo_path=gate_echo_path)
+    calibrations: Sequence[Calibration | None] = [None] * len(scan.frequencies)
+    gain_warnings: list[str] = []
+    if gain:
+        calibrations, gain_warnings = calibrate(gain, scan.frequencies, probe.description)
+    if filter_reflections is None:
+        filter_reflections = bool(scan.outline and (scan.outline.offset_x or scan.outline.offset_y))
+
+    advance = progress or (lambda fraction: None)
+    options: dict[str, Any] = {"method": method, "probe": probe, "step_deg": step_deg}
+    options["progress"] = lambda fraction: advance(fraction * _TRANSFORM_SHARE)
+    filtered = []
+    if filter_reflections:
+        from nearfield.reflections.filtering import filtered_transform
+
+        filtered = filtered_transform(scan, **options)
+    solutions = [each.solution for each in filtered] or transform(scan, **options)
+    data_warnings = checks.check_data(scan)
+
+    results = []
+    for index, (solution, calibration) in enumerate(zip(solutions, calibrations, strict=True)):
+        results.append(evaluate(solution, scan.at_frequency(index), co_polar, calibration))
+        advance(1 - (1 - _TRANSFORM_SHARE) * (1 - len(results) / len(solutions)))
+
+    frequencies = scan.frequencies.tolist()
+    general = dict.fromkeys([*scan.warnings, *data_warnings, *gain_warnings])
+    particular = ([text for text in result.warnings if text not in general] for result in results)
+    filtering = [[each.description] * each.applied for each in filtered]
+    return Analysis(
+        scan=scan,
+        results=tuple(results),
+        warnings=(*general, *merge_warnings(frequencies, particular)),
+        corrections=(*scan.corrections, *(merge_warnings(frequencies, filtering) if filtered else ())),
+        probe=probe.description,
+        calibrated=calibrated,
+        filtered=tuple(filtered),
+        drift=drift,
+        name=name,
+        notes=notes,
+        settings=settings or {},
+    )
