@@ -53,7 +53,7 @@ def _blocks(path: PathLike, file_type: str, system: str, wanted: Sequence[str]) 
         if "frequency" not in keys or not sizes:
             raise lines.fault("the block's header lacks #Frequency or #No. of ... Samples")
         (frequency,) = lines.numbers(keys["frequency"], 1, "one number after #Frequency")
-        counts = [lines.count(*lines.numbers(size, 1, "a number of samples"), "a count") for size in sizes]
+        counts = [lines.count(lines.numbers(size, 1, "a number of samples")[0], "a count") for size in sizes]
         places = [names.index(name.lower()) for name in wanted]
         first = lines.number + 1
         rows = lines.rows(math.prod(counts), len(names), checked=max(places) + 1)
@@ -111,10 +111,10 @@ def read_cylinder(path: PathLike, radius: float | None) -> tuple[float, list[Row
     )
     return nearest, [
         Rows(
-            str(path), numbers[keep], frequency[keep], phi_deg[keep], z[keep], np.full(keep.sum(), horizontal),
+            str(path), numbers[keep], frequency[keep], phi_deg[keep], z[keep], np.full(keep.sum(), side),
             np.concatenate([block.component(name) for block in blocks])[keep],
         )
-        for name, horizontal in (("Ez", False), ("Ephi", True))
+        for name, side in (("Ez", False), ("Ephi", True))
     ]  # fmt: skip
 
 

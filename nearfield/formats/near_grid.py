@@ -52,7 +52,7 @@ def merge(rows: Rows, frequencies: Floats, warnings: list[str]) -> Merged:
     fullest = max(groups, key=len)
     _check_repeats(rows, fullest, warnings)
     coordinates = (rows.phi_deg, rows.z, rows.horizontal)
-    phi_deg, z, horizontal = wanted = [values[fullest] for values in coordinates]
+    phi_deg, z, horizontal = wanted = rows.phi_deg[fullest], rows.z[fullest], rows.horizontal[fullest]
     if all(np.array_equal(a[group], b) for group in groups for a, b in zip(coordinates, wanted, strict=True)):
         values = np.empty((len(groups), len(z)), complex)
         for index, group in enumerate(groups):

@@ -161,7 +161,8 @@ def _implied_heights(table: Table, radius: float) -> Floats | None:
 def _disagree(z: Floats, implied: Floats | None, radius: float) -> Flags:
     if implied is None:
         return np.zeros(1, bool)
-    return np.abs(np.arctan2(z, radius) - np.arctan2(implied, radius)) > math.radians(0.6)
+    apart: Floats = np.abs(np.arctan2(z, radius) - np.arctan2(implied, radius))
+    return apart > math.radians(0.6)
 
 
 def _heights_from_angles(table: Table, radius: float) -> Floats:

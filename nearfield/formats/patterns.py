@@ -75,7 +75,7 @@ def read_samples(
     reader = _READERS.get(format_of(path))
     found = reader(path) if reader else pattern_table.read(path, column_names(columns), sheet)
     if folder:
-        found = _with_exact_valid_angles(found, folder / "summary.json")
+        found = _with_summary(found, folder / "summary.json")
     if number is not None:
         if not 1 <= number <= len(found):
             raise InputError(f"{path} has no set {number}; it holds {len(found)}, numbered from 1")
@@ -89,20 +89,20 @@ def read_samples(
     return sorted(found, key=lambda samples: samples.frequency or 0)
 
 
-def _with_exact_valid_angles(found: list[PatternSamples], summary: Path) -> list[PatternSamples]:
-    """farfield.csv marks whole rings as valid; the summary has the limits themselves."""
+def _with_summary(found: list[PatternSamples], summary: Path) -> list[PatternSamples]:
+    """farfield.csv marks whole rings as valid; the summary has the limits themselves, and the gain."""
     if not summary.is_file():
         return found
     text = read_text(summary, limit_bytes=_SUMMARY_LIMIT_BYTES)
     try:
-        results = json.loads(text)["results"]
-        limits = {float(r["frequency_hz"]): [float(a) for a in r["valid_theta_deg"]] for r in results}
+        results = sorted(json.loads(text)["results"], key=lambda result: result["frequency_hz"])
         exact = []
-        for samples, frequency in zip(found, sorted(limits), strict=True):
-            low, high = limits[frequency]
+        for samples, result in zip(found, results, strict=True):
+            frequency, (low, high) = result["frequency_hz"], map(float, result["valid_theta_deg"])
+            gain_dbi = float(result["gain"]["realised_gain_dbi"]) if result.get("gain") else None
             if not same_frequency(samples.frequency or 0, frequency) or samples.theta_deg.max() < 180:
                 raise ValueError
-            exact.append(replace(samples, valid_theta_deg=(low, high)))
+            exact.append(replace(samples, valid_theta_deg=(low, high), gain_dbi=gain_dbi))
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(
             f"{summary} does not describe the farfield.csv beside it; one of them is damaged or cut short"
@@ -123,16 +123,19 @@ def read_patterns(
     path: PathLike,
     *,
     frequency: float | None = None,
+    unstated_frequency: float | None = None,
     number: int | None = None,
     columns: str | Sequence[str] | None = None,
     sheet: str | None = None,
 ) -> list[FarField]:
     """Read a result folder or a pattern file of any format, one pattern for each frequency.
 
-    `frequency` picks one, or supplies what the file does not state. `number` picks one of several sets
-    that their frequencies do not tell apart. `columns` and `sheet` are for tables.
+    `frequency` picks one, or supplies what the file does not state; `unstated_frequency` only supplies.
+    `number` picks one of several sets that no frequency tells apart. `columns` and `sheet` are for tables.
     """
     found = read_samples(path, number=number, columns=columns, sheet=sheet)
+    if frequency is None and found[0].frequency is None:
+        frequency = unstated_frequency
     return [
         samples.on_sphere() for samples in (found if frequency is None else [at_frequency(found, frequency)])
     ]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,10 @@ _SAME_DEG = 2e-3
 _WIDEST_PHI_GAP_DEG = 45.0
 
 
+class _NotASphere(InputError):
+    """The samples are sound, but are cuts, a sector or levels without phase."""
+
+
 @dataclass(frozen=True, eq=False)
 class PatternSamples:
     """N directions at one frequency: a sphere, a part of one, or cuts."""
@@ -30,6 +34,7 @@ class PatternSamples:
     field: Complexes | None = None  # (2, N) θ and φ components, unless the file has levels only
     valid_theta_deg: tuple[float, float] = (0.0, 180.0)
     warnings: tuple[str, ...] = ()
+    gain_dbi: float | None = None  # realised, at the peak
 
     @classmethod
     def of_field(
@@ -55,6 +60,11 @@ class PatternSamples:
             source, pattern.frequency, theta.ravel(), phi.ravel(), field, pattern.valid_theta_deg
         )
 
+    def with_phi_reversed(self) -> "PatternSamples":
+        """The mirror image in the plane φ = 0."""
+        field = None if self.field is None else self.field * np.array([[1], [-1]])
+        return replace(self, phi_deg=-self.phi_deg, field=field)
+
     def folded(self) -> tuple[Floats, Floats, Flags]:
         """θ in 0..180, φ in 0..360, and where folding has reversed both unit vectors."""
         theta = (self.theta_deg + 180) % 360 - 180
@@ -65,18 +75,27 @@ class PatternSamples:
     def on_sphere(self) -> FarField:
         """Put the samples on the even grid. Beyond the θ that they cover, the field is zero and not valid."""
         if self.field is None:
-            raise InputError(
+            raise _NotASphere(
                 f"{self.source} holds levels only, not both components with their phase; it serves "
                 "`scanctl compare`, but not as a full pattern"
             )
         if self.frequency is None:
-            raise InputError(f"{self.source} does not state its frequency; give --frequency")
+            raise InputError(
+                f"{self.source} does not state its frequency; `scanctl convert` with --frequency adds it"
+            )
         theta, phi, grid = self._rectangle(self.field)
         even_phi, grid = _round_the_axis(phi, grid)
         even_theta, grid = _pole_to_pole(theta, grid, self.source)
         low, high = self.valid_theta_deg
         valid = (max(low, round(float(theta[0]), 6)), min(high, round(float(theta[-1]), 6)))
         return FarField(self.frequency, even_theta, even_phi, grid[0], grid[1], valid)
+
+    def on_sphere_if_whole(self) -> FarField | None:
+        """The same, for uses that need no frequency; None for cuts and levels."""
+        try:
+            return replace(self, frequency=self.frequency or 1.0).on_sphere()
+        except _NotASphere:
+            return None
 
     def _rectangle(self, field: Complexes) -> tuple[Floats, Floats, Complexes]:
         theta, phi, reversed_ = self.folded()
@@ -85,12 +104,12 @@ class PatternSamples:
         gap = float(np.diff(phis, append=phis[0] + 360).max())
         if gap > _WIDEST_PHI_GAP_DEG + _SAME_DEG or len(thetas) < 3:
             lack = f"a gap of {gap:g}° in φ" if len(thetas) >= 3 else f"only {len(thetas)} θ"
-            raise InputError(
+            raise _NotASphere(
                 f"{self.source} holds cuts or a sector, with {lack}; it serves `scanctl compare`, but a full "
                 f"pattern must go round in φ in steps of at most {_WIDEST_PHI_GAP_DEG:g}°"
             )
         if len(thetas) * len(phis) > 4 * len(theta):
-            raise InputError(f"{self.source}: the directions do not lie on a grid of θ and φ")
+            raise _NotASphere(f"{self.source}: the directions do not lie on a grid of θ and φ")
         cell, size = row * len(phis) + column, len(thetas) * len(phis)
         counts = np.bincount(cell, minlength=size)
         parts = np.where(reversed_, -field, field)
@@ -127,7 +146,7 @@ def _complete_pole(field: Complexes, empty: Flags, phi_deg: Floats, sense: int) 
 
 
 def _round_the_axis(phi: Floats, grid: Complexes) -> tuple[Floats, Complexes]:
-    even = np.arange(len(phi)) * (360 / len(phi))
+    even = np.linspace(0, 360, len(phi), endpoint=False)
     if np.abs(phi - even).max() < 5 * _SAME_DEG:
         return even, grid
     from scipy.interpolate import CubicSpline

@@ -49,7 +49,8 @@ class _Network:
 
 def _parse(path: PathLike) -> _Network:
     network, text = _Network(path), read_text(path, limit_bytes=LIMIT_BYTES)
-    section, last_cells = "", []
+    section = ""
+    last_cells: list[str] = []
     for number, whole in enumerate(text.lower().split("\n"), 1):
         line = whole.partition("!")[0].strip()
         if keyword := _KEYWORD.fullmatch(line):
