@@ -16,6 +16,7 @@ from drivers.links import HALT_POLL_S, Deadline, Link
 from drivers.protocols import AppliedSweep, DriverOptions, Identity, Sweep
 
 SWEEP_ALLOWANCE = 3.0  # times its expected duration that a sweep may take, on top of `timeout_s`
+UNLEVELLED = "the power is not set: this analyser has no calibrated source"
 _LARGEST_S21 = 1e6  # SCPI instruments send 9.91e37 for "not a number"
 _POWER_TOLERANCE_DB = 0.1
 
@@ -55,10 +56,8 @@ class AnalyzerDriver(ABC, Generic[OptionsT, LinkT]):
         if self._open_link is None:
             self.connect(halt)
         with self._guard(halt):
-            applied = self._configure(sweep)
-            self._expected = self._settings()
-        self._applied = applied
-        return applied
+            self._applied = self._configure(sweep)
+            return self._applied
 
     def measure(self, halt: threading.Event) -> Sequence[complex]:
         with self._guard(halt):
@@ -94,7 +93,8 @@ class AnalyzerDriver(ABC, Generic[OptionsT, LinkT]):
         """Get past stale replies, and refuse any other model."""
 
     @abstractmethod
-    def _configure(self, sweep: Sweep) -> AppliedSweep: ...
+    def _configure(self, sweep: Sweep) -> AppliedSweep:
+        """Set everything, call `_note_settings`, and only then read back: no change can slip between."""
 
     @abstractmethod
     def _measure(self, applied: AppliedSweep) -> list[complex]: ...
@@ -105,6 +105,9 @@ class AnalyzerDriver(ABC, Generic[OptionsT, LinkT]):
 
     def _hand_back(self, deadline: Deadline) -> None:
         """Give the front panel back, on models that lock or freeze it."""
+
+    def _note_settings(self) -> None:
+        self._expected = self._settings()
 
     @property
     def _link(self) -> LinkT:

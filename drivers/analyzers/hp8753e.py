@@ -132,11 +132,11 @@ class HP8753E(LaboratoryDriver[Hp8753Options, GpibLink]):
             f"SWET {self.options.sweep_time_s:.3f};" if self.options.sweep_time_s else "SWEA;",
         )
         require_averages(sweep.averages, self._ask_number("AVERFACT?;") if self._ask_flag("AVERO?;") else 1)
-        if not self._ask_flag("S21?;"):
-            raise SettingRefused("the analyser did not select S21: check that it has a test set")
+        self._require("S21?;", "1")
         got_bandwidth = self._ask_number("IFBW?;")
         notes += compare_bandwidth(sweep.if_bandwidth, got_bandwidth)
         self._set("SOUP1;")
+        self._note_settings()
         self._require_rf("SOUP?;", True)
         self._messages()  # cautions about changes that have now been read back
         duration = sweep.averages * self._sweep_time()

@@ -75,6 +75,12 @@ class TextDriver(AnalyzerDriver[OptionsT, LinkT]):
             )
         return fields
 
+    def _require(self, question: str, *accepted: str) -> None:
+        """Read back a setting that is a word, which may come in its long form."""
+        reply = self._ask(question).upper().replace("+", "").strip("\"'")
+        if not reply.startswith(tuple(word.upper() for word in accepted)):
+            raise changed(f"{question} gives {reply:.40}, not {accepted[0]}")
+
     def _require_rf(self, question: str, on: bool) -> None:
         if self._ask_flag(question) != on:
             raise LastingFault(

@@ -11,6 +11,7 @@ import socket
 import struct
 import termios
 import threading
+import time
 import tty
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -18,17 +19,44 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-_WAKE_S = 0.05  # how soon a waiting thread notices that it is unplugged
+_FULL_S = 1.0  # how long output waits for a host that is not reading
 
 
 class Disconnected(Exception):
     """The host has closed or reopened the link, or the wire was unplugged."""
 
 
+class _Flag:
+    """An event that `select` can wait for."""
+
+    def __init__(self) -> None:
+        self._reader, self._writer = socket.socketpair()
+        self._raised = False
+
+    def fileno(self) -> int:
+        return self._reader.fileno()
+
+    def is_set(self) -> bool:
+        return self._raised
+
+    def set(self) -> None:
+        if not self._raised:
+            self._raised = True
+            self._writer.send(b"!")
+
+    def clear(self) -> None:
+        self._reader.recv(1)
+        self._raised = False
+
+    def close(self) -> None:
+        self._reader.close()
+        self._writer.close()
+
+
 class Port:
     """The emulator's end of one connection. Times are real seconds; any thread may write."""
 
-    def __init__(self, descriptor: int, unplugged: threading.Event, rival: socket.socket | None = None):
+    def __init__(self, descriptor: int, unplugged: _Flag, rival: socket.socket | None = None):
         self._descriptor = descriptor
         self._unplugged = unplugged
         self._rivals = [rival.fileno()] if rival else []
@@ -37,18 +65,20 @@ class Port:
 
     def read(self, timeout: float | None = None) -> bytes:
         """Give the next bytes from the host, or none if `timeout` passes first."""
+        end = time.monotonic() + (timeout or 0.0)
         while True:
             self._check()
-            wait = _WAKE_S if timeout is None else min(max(timeout, 0.0), _WAKE_S)
-            ready = select.select([self._descriptor, *self._rivals], [], [], wait)[0]
+            wait = None if timeout is None else max(end - time.monotonic(), 0.0)
+            ready = select.select([self._descriptor, self._unplugged.fileno(), *self._rivals], [], [], wait)[
+                0
+            ]
             self._check()
-            if self._descriptor in ready:
-                if data := self._receive():
-                    return data
-            elif ready:
-                raise Disconnected
-            if timeout is not None and (timeout := timeout - wait) <= 0:
+            if not ready:
                 return b""
+            if self._descriptor not in ready:
+                raise Disconnected
+            if data := self._receive():
+                return data
 
     def write(self, data: bytes) -> None:
         """Send to the host. As on a real wire, what nobody takes is lost without complaint."""
@@ -57,7 +87,7 @@ class Port:
                 try:
                     data = data[os.write(self._descriptor, data) :]
                 except BlockingIOError:
-                    if not select.select([], [self._descriptor], [], 20 * _WAKE_S)[1]:
+                    if not select.select([], [self._descriptor], [], _FULL_S)[1]:
                         return
                 except OSError:
                     return
@@ -98,7 +128,7 @@ class Wire(ABC):
         self._serve = serve
         self._lock = threading.RLock()
         self._closed = False
-        self._unplugged = threading.Event()
+        self._unplugged = _Flag()
         self._thread: threading.Thread | None = None
         self._timer: threading.Timer | None = None
         self._plug()
@@ -121,12 +151,13 @@ class Wire(ABC):
         self._join()
         with self._lock:
             if self._unplugged.is_set() and not self._closed:
-                self._unplugged = threading.Event()
+                self._unplugged.clear()
                 self._plug()
 
     def close(self) -> None:
         self._closed = True
         self.unplug()
+        self._unplugged.close()
 
     def __enter__(self) -> Self:
         return self
@@ -138,7 +169,7 @@ class Wire(ABC):
     def _plug(self) -> None:
         """Make the link, and `_start` a thread that serves it and takes it down once unplugged."""
 
-    def _start(self, run: Callable[[threading.Event], None]) -> None:
+    def _start(self, run: Callable[[_Flag], None]) -> None:
         self._thread = threading.Thread(
             target=run, args=(self._unplugged,), name=f"emulator on {self.address}", daemon=True
         )
@@ -173,15 +204,16 @@ class TcpWire(Wire):
 
     def _plug(self) -> None:
         listener = socket.create_server((self.host, self.port), reuse_port=True)
-        listener.settimeout(_WAKE_S)
+        listener.setblocking(False)
         self._start(lambda unplugged: self._run(listener, unplugged))
 
-    def _run(self, listener: socket.socket, unplugged: threading.Event) -> None:
+    def _run(self, listener: socket.socket, unplugged: _Flag) -> None:
         with listener:
             while not unplugged.is_set():
+                select.select([listener.fileno(), unplugged.fileno()], [], [])
                 try:
                     connection, _ = listener.accept()
-                except (TimeoutError, ConnectionError):
+                except (BlockingIOError, ConnectionError):
                     continue
                 with connection:
                     connection.setblocking(False)
@@ -221,7 +253,7 @@ class PtyWire(Wire):
         self._link.symlink_to(os.ttyname(theirs))
         self._start(lambda unplugged: self._run(ours, theirs, unplugged))
 
-    def _run(self, ours: int, theirs: int, unplugged: threading.Event) -> None:
+    def _run(self, ours: int, theirs: int, unplugged: _Flag) -> None:
         def ignore(port: Port) -> None:
             while True:
                 port.read()

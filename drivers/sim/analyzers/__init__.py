@@ -4,12 +4,16 @@ from pathlib import Path
 
 from drivers.sim.analyzers.emulator import Emulator
 from drivers.sim.analyzers.hp8753e import Hp8753e
+from drivers.sim.analyzers.librevna import LibreVna
+from drivers.sim.analyzers.nanovna_h import NanoVnaH
+from drivers.sim.analyzers.nanovna_v2 import NanoVnaV2
+from drivers.sim.analyzers.scpi_models import CopperMountain, Ena, Pna, Znb
 from drivers.sim.bench import Clock, Signal
 
 __all__ = ["EMULATORS", "Emulator", "start_analyzer"]
 
 EMULATORS: dict[str, type[Emulator]] = {
-    "hp8753e": Hp8753e,
+    kind.driver: kind for kind in (Hp8753e, Pna, Ena, Znb, CopperMountain, LibreVna, NanoVnaH, NanoVnaV2)
 }
 
 

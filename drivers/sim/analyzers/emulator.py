@@ -25,7 +25,9 @@ COMMON_FAULTS = {
 }
 STALE_DONE = {"vna-stale-done": "the analyser says it has finished while it still holds the previous trace"}
 BOOT_S = 8.0
-LEAKAGE = 1e-7 + 0j  # what the receiver reads with the source off
+NOMINAL_DBM = -10.0  # of a source that cannot be set
+REFLECTION = 0.2 - 0.1j  # what any parameter other than S21 reads
+_LEAKAGE = 1e-7 + 0j  # what the receiver reads with the source off
 
 
 class Emulator(ABC):
@@ -34,9 +36,9 @@ class Emulator(ABC):
     driver: ClassVar[str]
     band: tuple[float, float]
     known_faults: ClassVar[Mapping[str, str]] = COMMON_FAULTS
-    rf_on: bool
     wire: Wire
     _port: Port
+    _source_on = True
 
     def __init__(self, signal: Signal, clock: Clock, folder: Path) -> None:
         self.faults = Faults(self.known_faults)
@@ -51,6 +53,10 @@ class Emulator(ABC):
         if clock.speed > 1:
             # Shorter than the default, so that faults cost less, yet long enough for a busy computer.
             self.options["timeout_s"] = 2.0
+
+    @property
+    def rf_on(self) -> bool:
+        return self._source_on
 
     def close(self) -> None:
         self.wire.close()
@@ -70,7 +76,7 @@ class Emulator(ABC):
 
     @abstractmethod
     def _touch_panel(self) -> None:
-        """Change a setting so that S21 would be wrong but plausible."""
+        """Change a setting that the host had made."""
 
     @abstractmethod
     def _step(self) -> None:
@@ -117,7 +123,9 @@ class Emulator(ABC):
     ) -> tuple[list[complex], float]:
         """Give S21 as it is now, and the moment at which the sweep will end."""
         values = (
-            self._signal(frequencies, power_dbm, bandwidth) if self.rf_on else [LEAKAGE] * len(frequencies)
+            self._signal(frequencies, power_dbm, bandwidth)
+            if self._source_on
+            else [_LEAKAGE] * len(frequencies)
         )
         if self.faults.strikes("vna-not-a-number"):
             values = [complex(math.nan, math.nan)] * len(values)

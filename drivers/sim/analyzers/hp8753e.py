@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from drivers.sim.analyzers.emulator import (
     BOOT_S,
     COMMON_FAULTS,
+    REFLECTION,
     STALE_DONE,
     Trace,
     clamp,
@@ -32,7 +33,6 @@ _CHOICES = {
     "channel": ("CHAN1", "CHAN2"),
 }
 _COMPLETE, _QUERY_ERROR, _EXECUTION_ERROR, _SYNTAX_ERROR, _KEY, _POWER_ON = 1, 4, 16, 32, 64, 128
-_REFLECTION = 0.2 - 0.1j
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Hp8753e(BehindPrologix):
         self._choice |= {"form": "FORM4", "channel": "CHAN1"}
         self._switch = {"AVERO": False, "CORR": False, "CORI": False}
         self._number = {"POWE": 0.0, "IFBW": 3700.0, "AVERFACT": 16.0, "SWET": 0.0, "ESE": 0.0, "SRE": 0.0}
-        self.rf_on = True
+        self._source_on = True
         self._span = _Span(stop=self.band[1])
         self._segments: list[_Span] = []
         self._segment: _Span | None = None
@@ -224,7 +224,7 @@ class Hp8753e(BehindPrologix):
 
     def _flip(self, name: str, on: bool) -> None:
         if name == "SOUP":
-            self.rf_on = on
+            self._source_on = on
         elif name != "CORR" or not on:
             self._switch[name] = on
         elif self._calibration:
@@ -250,14 +250,14 @@ class Hp8753e(BehindPrologix):
 
     def _trigger(self, sweeps: int) -> None:
         if self.faults.strikes("vna-overload"):
-            self.rf_on = False
+            self._source_on = False
             self._complain(58, "OVERLOAD ON INPUT B, POWER REDUCED")
         factor = max(int(self._number["AVERFACT"]), 1) if self._switch["AVERO"] else 1
         seconds = sweeps * (self._sweep_time() + 0.02) * (2 if self.corrected else 1)
         bandwidth = self._number["IFBW"] / min(sweeps, factor)
         values, ends = self._sweep(self._frequencies(), self._number["POWE"], bandwidth, seconds)
         if self._choice["parameter"] != "S21":
-            values = [_REFLECTION] * len(values)
+            values = [REFLECTION] * len(values)
         # Without a restart, the running average remembers the last position.
         self._trace.begin(values, ends, 1.0 if self._restarted else 1 - (1 - 1 / factor) ** sweeps)
         self._restarted = False
