@@ -124,8 +124,15 @@ class Positioner(Protocol):
     def homed(self) -> bool:
         """Whether the reported positions can be trusted."""
 
+    @property
+    def finds_home(self) -> bool:
+        """Whether `home` works without a person: there are switches, or the axes read their true position."""
+
     def connect(self, halt: Event) -> Identity:
-        """Open the link, closing any earlier one, and end any motion left queued in the controller."""
+        """Open the link, closing any earlier one, and end any motion left queued in the controller.
+
+        If it finds a limit alarm it raises `LimitHit` with the link open, so that `home` can follow.
+        """
 
     def inspect(self, halt: Event) -> Sequence[Finding]:
         """Check the controller's settings against the axes. Moves nothing."""

@@ -1,0 +1,1 @@
+"""range.toml and scan.toml, checked and converted to SI units."""

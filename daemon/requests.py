@@ -1,0 +1,239 @@
+"""What an operator can ask of the queue, from the control socket or over MQTT."""
+
+import shutil
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from daemon import host
+from daemon.config.scan import MEASURED_PROBE, ScanConfig, parse_scan
+from daemon.errors import Refused
+from daemon.planning.forecast import forecast
+from daemon.planning.plan import make_plan
+from daemon.probes import probe_files, require_usable_probe
+from daemon.scanning.rig import Rig
+from daemon.scanning.sequencer import Consent
+from daemon.supervisor import Supervisor
+from drivers.errors import DriverError, Halted
+from nearfield.errors import InputError
+from nearfield.text import format_size
+from store.errors import NoSuchScan, StoreError
+from store.rows import Scan, ScanState
+
+_COME_TO_REST_S = 60.0
+_LONGEST_QUEUE = 100
+_UNFINISHED: tuple[ScanState, ...] = ("queued", "running", "transforming", "paused")
+
+
+class Operator:
+    def __init__(self, supervisor: Supervisor) -> None:
+        self._supervisor = supervisor
+        self._config, self._scans, self._board = supervisor.config, supervisor.scans, supervisor.board
+        self._admitting = threading.Lock()
+        self._stops = 0
+
+    def status(self) -> dict[str, Any]:
+        state, progress = self._board.latest["state"], dict(self._board.latest["progress"])
+        if progress["scan_id"] != state["scan_id"]:
+            done, total, _ = self._supervisor.log(state["scan_id"] or 0).tally()
+            progress = dict.fromkeys(progress) | {"done": done, "total": total}
+        if state["state"] not in ("running", "waiting"):
+            progress["time_left_s"] = None
+        return {"range": self._config.settings.name, **progress, **state}
+
+    def scan_status(self, scan_id: int) -> dict[str, Any]:
+        scan = self._scan(scan_id)
+        return {"scan_id": scan.id, "scan_state": scan.state, "problem": scan.problem, "result": scan.result}
+
+    def start(self, scan_toml: str, *, request_id: str | None = None) -> int:
+        if request_id is not None and (earlier := self._scans.requested_as(request_id)):
+            return earlier.id
+        scan_id: int = self.queue(scan_toml, request_id=request_id)["scan_id"]
+        return scan_id
+
+    def queue(
+        self, scan_toml: str, not_before: str | None = None, request_id: str | None = None
+    ) -> dict[str, Any]:
+        """Refuse now whatever would fail after the user has gone home."""
+        with self._admitting:
+            stops = self._stops
+            settings, scan = self._config.settings, parse_scan(scan_toml)
+            plan = make_plan(settings, scan)
+            expected = forecast(settings, scan, plan)
+            self._require_room(len(plan), len(scan.frequencies))
+            attached = probe_files(self._config, scan)
+            require_usable_probe(self._config, scan, self._scans)
+            expected["warnings"] += self._try_instruments(scan)
+            with self._supervisor.changed:
+                if stops != self._stops:
+                    raise Refused("the range was stopped before the scan could be queued")
+                scan_id = self._scans.add(
+                    plan.rows(),
+                    attached,
+                    name=scan.name,
+                    created=host.utc_now(),
+                    not_before=not_before,
+                    request_id=request_id,
+                    settings=scan.model_dump(mode="json"),
+                    range_settings=settings.model_dump(mode="json", exclude={"broker"}),
+                )
+                self._board.event(self._supervisor.log(scan_id), "info", "queued", f"Queued: {scan.name}")
+                ahead = [other.id for other in self._scans.in_state(*_UNFINISHED) if other.id != scan_id]
+                self._supervisor.announce()
+        return {"scan_id": scan_id, "ahead": ahead, "not_before": not_before, **expected}
+
+    def stop(self) -> int:
+        if not (stopped := self.stop_everything()):
+            raise Refused("no scan is running, paused or queued")
+        return stopped[0]
+
+    def stop_everything(self) -> list[int]:
+        """Stop queued scans too: nothing may start moving just after someone has called a halt."""
+        with self._halting():
+            self._stops += 1
+            scans = self._scans.in_state(*_UNFINISHED)
+            # The last first, so that a power cut part-way leaves none free to start.
+            for scan in reversed(scans):
+                self._record(scan, "stopped", "Stopped by the operator.")
+        return [scan.id for scan in scans]
+
+    def pause(self) -> int:
+        with self._supervisor.changed:
+            state = self._board.latest["state"]
+            if state["scan_state"] == "paused":
+                return int(state["scan_id"])
+            if state["state"] not in ("running", "waiting", "transforming") or self._supervisor.has_job:
+                raise Refused("no scan is running")
+            scan = self._scan(state["scan_id"])
+            with self._halting():
+                if scan.state == "queued":
+                    self._scans.change(scan.id, "running")
+                self._record(scan, "paused", "Paused by the operator.")
+        return scan.id
+
+    def resume(self, scan_id: int | None = None, force: bool = False) -> int:
+        supervisor = self._supervisor
+        with supervisor.changed:
+            if supervisor.hand.prompt and scan_id in (None, supervisor.in_hand):
+                supervisor.hand.confirm()
+                supervisor.announce()
+                return supervisor.in_hand or 0
+            scan = self._scan(scan_id) if scan_id else self._last_unfinished()
+            supervisor.changed.wait_for(
+                lambda: supervisor.in_hand != scan.id or scan.state in ("running", "transforming"),
+                _COME_TO_REST_S,
+            )
+            if not self._record(scan, "queued", "Asked to resume."):
+                raise Refused(
+                    f"scan {scan.id} is {scan.state}; only a paused, stopped or failed scan can be resumed"
+                )
+            supervisor.consents[scan.id] = Consent(past_limit=True, changed_setup=force)
+        return scan.id
+
+    def cancel(self, scan_id: int) -> int:
+        """End one scan for good and let the queue go on. Its samples stay."""
+        with self._supervisor.changed:
+            scan = self._scan(scan_id)
+            if scan.id == self._supervisor.in_hand:
+                with self._halting():
+                    cancelled = self._record(scan, "cancelled", "Cancelled by the operator.")
+            else:
+                cancelled = self._record(scan, "cancelled", "Cancelled by the operator.")
+        if not cancelled:
+            raise Refused(f"scan {scan.id} is {scan.state} already")
+        return scan.id
+
+    def delete(self, scan_id: int) -> int:
+        with self._supervisor.changed:
+            scan = self._scan(scan_id)
+            if scan.state in _UNFINISHED or scan.id == self._supervisor.in_hand:
+                raise Refused(f"scan {scan.id} is {scan.state}; end it first with `scanctl cancel {scan.id}`")
+            for other in self._scans.all():
+                if other.settings["probe"] == f"{MEASURED_PROBE}{scan.id}":
+                    raise Refused(
+                        f"scan {scan.id} is the probe pattern of scan {other.id}; delete that one first"
+                    )
+            self._scans.delete(scan.id)
+            self._board.event(None, "info", "deleted", f"Deleted scan {scan.id}: {scan.name}")
+            if self._board.latest["progress"]["scan_id"] == scan.id:
+                latest = self._scans.latest()
+                self._board.show_scan(self._supervisor.log(latest.id) if latest else None)
+            self._supervisor.announce()
+        shutil.rmtree(self._config.state.results(scan.id), ignore_errors=True)
+        return scan.id
+
+    @contextmanager
+    def _halting(self) -> Iterator[None]:
+        """Halt the machine before anything else, and return only once it is at rest."""
+        supervisor = self._supervisor
+        supervisor.halt.set()
+        with supervisor.changed:
+            supervisor.halt.set()  # again, in case new work was taken up before we had the lock
+            halted = supervisor.in_hand
+            try:
+                yield
+            except StoreError as error:
+                raise Refused(f"the range is halted, but that could not be recorded: {error}") from error
+            supervisor.changed.wait_for(
+                lambda: not supervisor.has_job and (halted is None or supervisor.in_hand != halted),
+                _COME_TO_REST_S,
+            )
+
+    def _record(self, scan: Scan, state: ScanState, text: str) -> bool:
+        if done := self._supervisor.change(scan.id, state):
+            self._board.event(self._supervisor.log(scan.id), "info", state, text)
+        return done
+
+    def _scan(self, scan_id: int) -> Scan:
+        try:
+            return self._scans.get(scan_id)
+        except NoSuchScan as error:
+            raise InputError(str(error)) from None
+
+    def _last_unfinished(self) -> Scan:
+        latest = self._scans.latest()
+        candidates = self._scans.in_state("paused")
+        candidates += [latest] if latest and latest.state not in ("finished", "cancelled") else []
+        candidates += [scan for scan in self._scans.in_state("stopped") if scan.turn is None][-1:]
+        if not candidates:
+            raise Refused("there is nothing to resume; to go on with an earlier scan, give its number")
+        return candidates[0]
+
+    def _require_room(self, measurements: int, frequencies: int) -> None:
+        waiting = self._scans.in_state(*_UNFINISHED)
+        if len(waiting) >= _LONGEST_QUEUE:
+            raise Refused(f"{len(waiting)} scans are waiting already; cancel some first")
+        needed, free = host.bytes_needed(measurements, frequencies), host.free_bytes(self._config.state)
+        for scan in waiting:
+            done, total, _ = self._supervisor.log(scan.id).tally()
+            needed += host.bytes_needed(total - done, len(scan.settings["frequencies"]))
+        if needed > free:
+            raise Refused(
+                f"the disk of {self._config.state.path} has {format_size(free)} free, and the queue with this"
+                f" scan needs {format_size(needed)}; free some space, with `scanctl delete` for instance"
+            )
+
+    def _try_instruments(self, scan: ScanConfig) -> list[str]:
+        """Set the instruments up for the scan without moving, if they are free."""
+        if self._scans.in_state("paused"):
+            return []
+        try:
+            trial = self._supervisor.submit(lambda rig: rig.retrying(partial(_set_up, rig, scan)))
+        except Refused:
+            return ["The instruments are in use, so this scan's settings are tried only when its turn comes."]
+        try:
+            notes: list[str] = trial.result()
+        except (DriverError, Halted) as fault:
+            raise Refused(f"the scan was not started: {str(fault) or 'the range was stopped'}") from None
+        return notes
+
+
+def _set_up(rig: Rig, scan: ScanConfig) -> list[str]:
+    rig.connect_motion()
+    rig.require_fit_to_move()
+    try:
+        return list(rig.configure(scan.sweep).notes)
+    finally:
+        rig.rf_off()

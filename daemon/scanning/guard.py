@@ -1,0 +1,206 @@
+"""Vouch for samples by returning to the reference point, and withdraw those it cannot vouch for.
+
+Step counts do not show a stalled motor, and S21 alone does not show a loose cable; the reference does.
+"""
+
+from collections.abc import Iterable
+
+from daemon.board import CAVEAT, Board
+from daemon.config.scan import ScanConfig
+from daemon.planning.kinematics import Kinematics
+from daemon.scanning.anchor import AUDIBLE_SIGMAS, Anchor, Visit, spot_of, stored_anchors, witness_spots
+from daemon.scanning.meter import Measured, Meter, Spot
+from daemon.scanning.rig import Rig
+from drivers.errors import LastingFault, PassingFault
+from store.log import ScanLog
+from store.rows import ExtraKind, Polarisation
+
+_AFTER_HOMING = 3.0  # home switches repeat less well than step counts
+_DRIFT_STEP = (0.5, 6.0)  # dB and degrees between visits beyond which position is checked too
+_HOMING_ATTEMPTS = 3
+_SPOT_CHECK_AMONG = 40
+_NO_SIGNAL = "check that the RF cables are plugged in at the analyser, the antenna and the probe"
+
+
+class LostSteps(PassingFault):
+    """Samples were withdrawn because an axis was not where it reported."""
+
+
+class Guard:
+    """Serves one segment. A manual roll gives each polarisation its own anchor; otherwise they share one."""
+
+    def __init__(
+        self, rig: Rig, kinematics: Kinematics, meter: Meter, log: ScanLog, board: Board, scan: ScanConfig
+    ) -> None:
+        self._rig, self._kinematics, self._meter = rig, kinematics, meter
+        self._log, self._board, self._scan = log, board, scan
+        self._tolerance = 10 ** (scan.checks.repeatability / 20)
+        self._anchors = stored_anchors(log, meter.noise)
+        self._vouched_until = log.vouched_until()
+        self._last_level: dict[Polarisation, float] = {}
+        self._alarming_drop = 2 * AUDIBLE_SIGMAS
+
+    def anchor(self, pol: Polarisation) -> Anchor | None:
+        return self._anchors.get(pol) if self._kinematics.manual else next(iter(self._anchors.values()), None)
+
+    def reenter(self, next_pol: Polarisation | None, *, accept_change: bool) -> Polarisation | None:
+        """After a break, check the set-up and the last samples before it. Gives the polarisation checked."""
+        unvouched = self._log.latest_samples(self._vouched_until, 1)
+        pol = unvouched[0].pol if unvouched else next_pol
+        anchor = self.anchor(pol) if pol else None
+        if anchor:
+            self._revisit(anchor, after_break=True, accept_change=accept_change)
+        else:
+            self._spot_check([1], self._tolerance)
+        return pol
+
+    def checkpoint(self, pol: Polarisation) -> None:
+        if anchor := self.anchor(pol):
+            self._revisit(anchor, after_break=False, accept_change=False)
+        else:
+            self._establish(pol)
+
+    def fell_silent(self, measured: Measured) -> bool:
+        """Whether a strong signal has just dropped into the noise, as when a cable comes out."""
+        anchor, pol = self.anchor(measured.reading.pol), measured.reading.pol
+        if anchor is None or not anchor.audible or not anchor.margin:
+            return False
+        level = abs(measured.values[anchor.index]) / anchor.noise[anchor.index]
+        before, self._last_level[pol] = self._last_level.get(pol, 0.0), level
+        if level > 2 or before < self._alarming_drop:
+            return False
+        self._alarming_drop *= 4  # an antenna with deep nulls must not send us to the reference at each one
+        return True
+
+    def _establish(self, pol: Polarisation) -> None:
+        """Choose the reference among the first ring's samples, and prove its position by homing."""
+        surveyed = self._unvouched(100_000)
+        strongest = max(surveyed, key=lambda measured: max(map(abs, measured.values)))
+        reference = spot_of(strongest.reading)
+        visit = self._visit([reference, *witness_spots(reference, self._scan, self._kinematics)])
+        anchor = Anchor(visit, visit, self._meter.noise)
+        if not anchor.audible:
+            self._tolerate_silence(pol)
+        elif self._rig.finds_home:
+            self._rig.home(again=True)
+            visit = self._visit(anchor.spots)
+            if self._moved(anchor, visit, anchor.baseline):
+                raise self._lost_steps()
+        self._accept("baseline", visit)
+
+    def _tolerate_silence(self, pol: Polarisation) -> None:
+        """One polarisation of two may truly be empty; with none to come, there is nothing to measure."""
+        to_come = self._kinematics.manual and len(self._anchors) + 1 < len(self._scan.polarisations)
+        if not to_come and not any(anchor.audible for anchor in self._anchors.values()):
+            self._withdraw("there was no signal")
+            raise PassingFault(
+                f"the first ring shows no signal 20 dB above the noise; {_NO_SIGNAL}. If the signal is just "
+                "weak, scan again with more power, less if_bandwidth, or checks.reference_height in the beam"
+            )
+        text = (
+            f"The {pol} polarisation had no signal at its reference point. That is right for an antenna with "
+            "no such component, but a loose cable would look the same."
+        )
+        self._board.event(self._log, "warning", CAVEAT, text)
+
+    def _revisit(self, anchor: Anchor, *, after_break: bool, accept_change: bool) -> None:
+        first = visit = self._visit(anchor.spots)
+        if not anchor.audible:
+            self._accept("reference", visit)
+            return
+        doubtful = anchor.reshaped(visit, anchor.latest, self._tolerance)
+        doubtful = (
+            doubtful or anchor.stepped(visit, anchor.latest, *_DRIFT_STEP) or self._changed(anchor, visit)
+        )
+        for _ in range(_HOMING_ATTEMPTS if doubtful and self._rig.finds_home else 0):
+            self._rig.home(again=True)
+            before, visit = visit, self._visit(anchor.spots)
+            if (
+                not self._changed(anchor, visit)
+                or anchor.silent(visit)
+                or not self._moved(anchor, visit, before)
+            ):
+                break
+
+        if anchor.silent(visit):
+            self._withdraw("the signal vanished")
+            raise PassingFault(f"the reference point has no signal any more; {_NO_SIGNAL}")
+        if self._changed(anchor, visit):
+            self._handle_change(anchor, visit, after_break=after_break, accept=accept_change)
+            return
+        if not after_break and self._moved(anchor, visit, first):
+            raise self._lost_steps()
+        if after_break or doubtful:
+            self._spot_check([1, anchor.factor(visit, anchor.latest)], _AFTER_HOMING * self._tolerance)
+        self._accept("reference", visit)
+
+    def _handle_change(self, anchor: Anchor, visit: Visit, *, after_break: bool, accept: bool) -> None:
+        reshaped = anchor.reshaped(visit, anchor.baseline, _AFTER_HOMING * self._tolerance)
+        found = f"the reference point changed by {anchor.describe_step(visit)}"
+        found += ", and the pattern around it has another shape" if reshaped else ""
+        # After a break the change most likely came during it, and a spot check can still clear the samples.
+        if accept or not after_break:
+            self._withdraw("the set-up changed")
+        if not accept:
+            raise LastingFault(
+                f"the set-up has changed: {found}. If the antenna, the probe or a cable was moved, put it "
+                "back, or start a new scan; to go on regardless, use `scanctl resume --force`"
+            )
+        text = (
+            f"The scan was resumed by force after {found}. If the antenna or the probe moved, the pattern is"
+            " wrong."
+        )
+        self._board.event(self._log, "warning", CAVEAT, text)
+        self._accept("baseline", visit)
+
+    def _changed(self, anchor: Anchor, visit: Visit) -> bool:
+        checks = self._scan.checks
+        reshaped = anchor.reshaped(visit, anchor.baseline, _AFTER_HOMING * self._tolerance)
+        return reshaped or anchor.stepped(visit, anchor.latest, checks.max_level_step, checks.max_phase_step)
+
+    def _moved(self, anchor: Anchor, visit: Visit, before_homing: Visit) -> bool:
+        reshaped = anchor.reshaped(visit, before_homing, _AFTER_HOMING * self._tolerance)
+        return reshaped or anchor.stepped(visit, before_homing, *(2 * step for step in _DRIFT_STEP))
+
+    def _spot_check(self, factors: list[complex], tolerance: float) -> None:
+        """Measure a few unvouched samples again. Lost steps add up, so the newest ones show them all."""
+        recent = self._unvouched(_SPOT_CHECK_AMONG)
+        if not recent:
+            return
+        noise = self._meter.noise
+        index = max(range(len(noise)), key=lambda n: max(abs(m.values[n]) for m in recent) / (noise[n] or 1))
+        strongest = max(abs(measured.values[index]) for measured in recent)
+        strong = [measured for measured in recent if abs(measured.values[index]) >= strongest / 4]
+        for then in dict.fromkeys(measured.reading for measured in (recent[0], *strong[:2])):
+            now = self._meter.read(spot_of(then), then.point)
+            self._log.add_extras(("spot", now.reading))
+            value = then.mean(len(noise))[index]
+            miss = min(abs(now.values[index] - factor * value) for factor in factors)
+            if miss > 6 * noise[index] + tolerance * max(abs(value), strongest / 10):
+                self._withdraw("one of them read differently when it was measured again")
+                raise LostSteps("the last samples did not repeat")
+
+    def _lost_steps(self) -> LostSteps:
+        self._withdraw("homing showed that an axis had lost steps")
+        return LostSteps("an axis lost steps")
+
+    def _withdraw(self, why: str) -> None:
+        if count := self._log.withdraw_samples(self._vouched_until):
+            text = f"{count} samples are set aside and will be measured again: {why}."
+            self._board.event(self._log, "warning", "withdrawn", text)
+            self._board.show_scan(self._log)
+
+    def _unvouched(self, count: int) -> list[Measured]:
+        readings = self._log.latest_samples(self._vouched_until, count)
+        return [Measured(reading, reading.mean(self._meter.frequencies)) for reading in readings]
+
+    def _visit(self, spots: Iterable[Spot]) -> Visit:
+        return [self._meter.read(spot) for spot in spots]
+
+    def _accept(self, kind: ExtraKind, visit: Visit) -> None:
+        reference, *witnesses = (measured.reading for measured in visit)
+        self._log.add_extras((kind, reference), *(("witness", witness) for witness in witnesses))
+        self._vouched_until = reference.elapsed_s
+        if kind == "baseline":
+            self._anchors[reference.pol] = Anchor(visit, visit, self._meter.noise)
+        self._anchors[reference.pol].latest = visit

@@ -1,0 +1,137 @@
+"""One scan from wherever it stands to its result: measure, check, extend, transform."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from daemon import host
+from daemon.board import CAVEAT, Board
+from daemon.config.range import RangeConfig
+from daemon.config.scan import ScanConfig
+from daemon.planning.kinematics import Kinematics
+from daemon.planning.plan import arrange, sampling_request
+from daemon.scanning.children import ChildFailed, run_child
+from daemon.scanning.rig import Rig
+from daemon.scanning.sequencer import Consent, Sequencer
+from drivers.errors import DriverError, Halted, SettingRefused
+from nearfield import sampling
+from nearfield.errors import InputError
+from store.errors import StoreError
+from store.log import ScanLog
+from store.rows import Scan, ScanState
+
+_DEFAULT_GROWTH = 4  # how many times its first size a sparse plan may grow to
+
+# Records a new state with its problem and further columns; False if an operator got there first.
+Change = Callable[..., bool]
+
+
+class ScanRun:
+    def __init__(
+        self, config: RangeConfig, rig: Rig, board: Board, log: ScanLog, scan: Scan, change: Change
+    ) -> None:
+        self._config, self._rig, self._board, self._log, self._change = config, rig, board, log, change
+        self._record = scan
+        self._scan = ScanConfig.restore(scan.settings)
+        where = {"state": str(config.state.path), "scan_id": scan.id}
+        self._child: Callable[[str], Any] = partial(run_child, arguments=where, meanwhile=lambda: rig.wait(0))
+
+    def run(self, consent: Consent) -> None:
+        """Leave the scan in the state that says what happened, and the range safe."""
+        try:
+            if self._record.state != "transforming":
+                self._measure(consent)
+            if self._change("transforming"):
+                self._board.event(self._log, "info", "transforming", "Computing the far field.")
+                self._finish(self._child("transform"))
+        except Halted:
+            self._rig.stop_axes()
+            self._rf_off()
+        except ChildFailed as error:
+            advice = (
+                f"The samples are safe: try `scanctl transform --scan {self._record.id}` with other options"
+            )
+            self._give_up("failed", f"the transform failed: {error}. {advice}")
+        except StoreError as error:
+            host.drop_ballast(self._config.state)
+            self._give_up("paused", str(error))
+        except (DriverError, InputError) as error:
+            # A scan that cannot even begin must not hold up those queued behind it.
+            hopeless = isinstance(error, SettingRefused | InputError) and not self._log.segments()
+            self._give_up("failed" if hopeless else "paused", str(error))
+
+    def _measure(self, consent: Consent) -> None:
+        sequencer = Sequencer(self._rig, self._board, self._log, self._config.settings, self._scan, consent)
+        sequencer.acquire()
+        while self._scan.sampling.scheme == "sparse" and self._extend_if_check_fails():
+            sequencer.acquire()
+        self._rig.rf_off()
+
+    def _extend_if_check_fails(self) -> bool:
+        try:
+            verdict = self._child("check")
+        except ChildFailed as error:
+            self._board.event(self._log, "warning", CAVEAT, f"The scan could not check itself: {error}")
+            return False
+        if verdict["passed"]:
+            self._board.event(self._log, "info", "checked", verdict["text"])
+            return False
+        if added := self._extend():
+            text = f"{verdict['text']} The scan therefore added {added} positions per polarisation."
+            self._board.event(self._log, "warning", "extended", text)
+            self._board.show_tally(self._log)
+            return True
+        text = (
+            f"{verdict['text']} sampling.max_positions allows no more positions, so do not trust this"
+            " pattern."
+        )
+        self._board.event(self._log, "warning", CAVEAT, text)
+        return False
+
+    def _extend(self) -> int:
+        scan, request = self._scan, sampling_request(self._scan)
+        planned = list(self._log.points())
+        existing = [
+            sampling.Point(p.phi_deg, p.z_m, p.role == "check") for p in planned if p.pol == planned[0].pol
+        ]
+        limit = scan.sampling.max_positions
+        budget = (_DEFAULT_GROWTH * len(sampling.plan_points(request)) if limit is None else limit) - len(
+            existing
+        )
+        further = sampling.refine(request, existing, budget) if budget > 0 else []
+        if not further:
+            return 0
+        kinematics = Kinematics(self._config.settings.axes, scan.centre_phi)
+        last = planned[-1]
+        plan = arrange(
+            kinematics, scan, further, kinematics.pose(last.phi_deg, last.z_m, last.pol), survey=False
+        )
+        added = len(plan) // len(scan.polarisations)
+        if added > budget:  # sharing manual settings between rings can add points
+            return 0
+        self._log.add_points(plan.rows(len(planned)))
+        return added
+
+    def _finish(self, result: dict[str, Any]) -> None:
+        if self._change("finished", result=result):
+            first = result["results"][0]
+            text = (
+                f"Finished: directivity {first['directivity_dbi']:.2f} dBi, {len(result['warnings'])}"
+                " warnings."
+            )
+            self._board.event(self._log, "info", "finished", text)
+
+    def _rf_off(self) -> None:
+        if not self._rig.rf_off():
+            self._board.event(
+                self._log, "warning", "rf-on", "RF could not be switched off, and may still be on."
+            )
+
+    def _give_up(self, state: ScanState, problem: str) -> None:
+        # Axes first, then the record: a power cut after a limit switch must not lead to a resume.
+        self._rig.stop_axes()
+        try:
+            self._change(state, problem)
+        finally:
+            self._rf_off()
+            self._board.event(self._log, "error", state, f"{state.capitalize()}: {problem}")

@@ -1,0 +1,199 @@
+"""Measure a scan's missing points, through whatever passing faults come."""
+
+import math
+import time
+from dataclasses import asdict, dataclass
+
+from daemon import host
+from daemon.board import CAVEAT, Board, sample_message
+from daemon.config.range import RangeSettings
+from daemon.config.scan import ScanConfig
+from daemon.planning.kinematics import Kinematics
+from daemon.planning.plan import uses_reference
+from daemon.scanning.guard import Guard, LostSteps
+from daemon.scanning.meter import Measured, Meter, Spot
+from daemon.scanning.rig import Rig
+from drivers.errors import LastingFault, PassingFault
+from drivers.protocols import AppliedSweep
+from nearfield.arrays import FLOOR_DB
+from nearfield.units import format_duration
+from store.log import ScanLog
+from store.rows import PlannedPoint, Polarisation, Segment
+
+_MOST_STALLS = 3  # in a row; a motor that keeps stalling should not be driven all night
+_PACE_PRIOR_S = 60.0
+
+
+@dataclass
+class Consent:
+    """What a person allowed by resuming; each holds for the first check that it concerns."""
+
+    past_limit: bool = False
+    changed_setup: bool = False
+
+
+class Sequencer:
+    def __init__(
+        self,
+        rig: Rig,
+        board: Board,
+        log: ScanLog,
+        settings: RangeSettings,
+        scan: ScanConfig,
+        consent: Consent,
+    ) -> None:
+        self._rig, self._board, self._log = rig, board, log
+        self._recovery, self._scan, self._consent = settings.recovery, scan, consent
+        self._kinematics = Kinematics(settings.axes, scan.centre_phi)
+        self._guarded = uses_reference(scan, self._kinematics)
+        self._fresh = True
+        self._failures = self._stalls = 0
+
+    def acquire(self) -> None:
+        """Return once every point is stored and vouched for; raise Halted or LastingFault otherwise."""
+        while next(self._log.missing_points(), None) or self._unvouched():
+            try:
+                self._run_segment()
+            except PassingFault as fault:
+                self._back_off(fault)
+
+    def _unvouched(self) -> bool:
+        return self._guarded and bool(self._log.latest_samples(self._log.vouched_until(), 1))
+
+    def _back_off(self, fault: PassingFault) -> None:
+        self._rig.stop_axes()
+        self._failures += 1
+        self._stalls += isinstance(fault, LostSteps)
+        if self._stalls > _MOST_STALLS:
+            raise LastingFault(
+                f"{fault}, {self._stalls} times in a row. Look for something that binds an axis or pulls on"
+                " the cable, or lower its speed and acceleration; `scanctl doctor --move` measures"
+                " repeatability"
+            )
+        if self._failures > self._recovery.retries:
+            raise LastingFault(f"{fault} (tried {self._failures} times)")
+        delay = min(
+            self._recovery.first_delay * 2 ** min(self._failures - 1, 30), self._recovery.longest_delay
+        )
+        self._board.event(self._log, "warning", "retry", f"Trying again in {format_duration(delay)}: {fault}")
+        self._rig.wait(delay)
+
+    def _run_segment(self) -> None:
+        segment = self._prepare()
+        frequencies = list(segment.sweep["frequencies"])
+        confirm = self._scan.checks.confirm_readings
+        meter = Meter(
+            self._rig, self._kinematics, self._log, segment.number, len(frequencies), confirm=confirm
+        )
+        first = next(self._log.missing_points(), None)
+        if first and not meter.noise:
+            meter.measure_noise(Spot(first.phi_deg, first.z_m, first.pol))
+        guard, pol = None, None
+        if self._guarded:
+            guard = Guard(self._rig, self._kinematics, meter, self._log, self._board, self._scan)
+            pol = guard.reenter(first.pol if first else None, accept_change=self._consent.changed_setup)
+        self._consent.changed_setup = False
+
+        reporter = _Reporter(self._board, self._log, frequencies, self._rig.time_scale)
+        since_checkpoint = 0.0
+        with self._log.sample_writer() as store_sample:
+            for point in self._log.missing_points():
+                if guard and pol:
+                    rolled = bool(self._kinematics.manual) and point.pol != pol
+                    due = since_checkpoint >= self._scan.checks.reference_interval or not guard.anchor(pol)
+                    if rolled or (due and point.role != "survey"):
+                        self._checkpoint(guard, pol)
+                        since_checkpoint = 0.0
+                    if rolled:
+                        guard.reenter(point.pol, accept_change=False)
+                pol = point.pol
+                measured = self._measure(point, meter, guard)
+                store_sample(measured.reading)
+                reporter.announce(point, measured)
+                since_checkpoint += point.seconds
+                # Samples that may yet be withdrawn prove nothing about a fault that withdraws them.
+                if not guard or guard.anchor(pol):
+                    self._failures = 0
+        if guard and pol and self._unvouched():
+            self._checkpoint(guard, pol)
+
+    def _checkpoint(self, guard: Guard, pol: Polarisation) -> None:
+        if self._unvouched():
+            guard.checkpoint(pol)
+            self._stalls = 0
+
+    def _measure(self, point: PlannedPoint, meter: Meter, guard: Guard | None) -> Measured:
+        spot = Spot(point.phi_deg, point.z_m, point.pol)
+        measured = meter.read(spot, point.number)
+        if guard and guard.fell_silent(measured):
+            self._log.add_extras(("rejected", measured.reading))
+            guard.checkpoint(point.pol)
+            measured = meter.read(spot, point.number)
+        return measured
+
+    def _prepare(self) -> Segment:
+        """Check everything that can be checked at rest, and only then move."""
+        self._rig.connect_motion(past_limit=self._consent.past_limit)
+        self._consent.past_limit = False
+        self._rig.require_fit_to_move()
+        applied = self._rig.configure(self._scan.sweep)
+        earlier = self._log.segments()
+        if earlier:
+            self._require_same_sweep(earlier[0], applied)
+        for note in () if earlier else applied.notes:
+            self._board.event(self._log, "warning", "analyzer", note)
+        if self._fresh or not self._rig.homed:
+            self._board.event(self._log, "info", "homing", "Homing.")
+            self._rig.home(again=self._fresh)
+            self._fresh = False
+        facts = host.utc_now(), host.boot_id(), host.clock_synchronised()
+        segment = Segment(len(earlier), *facts, self._rig.identities, asdict(applied))
+        self._log.add_segment(segment)
+        return segment
+
+    def _require_same_sweep(self, first: Segment, applied: AppliedSweep) -> None:
+        pairs = zip(first.sweep["frequencies"], applied.frequencies, strict=True)
+        if not all(math.isclose(then, now, rel_tol=1e-6) for then, now in pairs):
+            raise LastingFault(
+                "the analyser now sets other frequencies than when the scan began; use the same one"
+            )
+        if first.sweep["corrected"] != applied.corrected:
+            found = (
+                f"the analyser's calibration is now {'on' if applied.corrected else 'off'}, unlike at the"
+                " start"
+            )
+            if not self._consent.changed_setup:
+                raise LastingFault(f"{found}; restore it, or go on regardless with `scanctl resume --force`")
+            self._board.event(
+                self._log, "warning", CAVEAT, f"The scan was resumed by force although {found}."
+            )
+
+
+class _Reporter:
+    """Announces stored samples, with a time left that learns the range's real pace."""
+
+    def __init__(self, board: Board, log: ScanLog, frequencies: list[float], time_scale: float) -> None:
+        self._board, self._scan_id, self._frequencies = board, log.scan_id, frequencies
+        self._done, self._total, self._planned_left = log.tally()
+        self._planned_spent = _PACE_PRIOR_S
+        self._began = time.monotonic() - _PACE_PRIOR_S / time_scale
+
+    def announce(self, point: PlannedPoint, measured: Measured) -> None:
+        reading, values = measured
+        self._done += 1
+        self._planned_left -= point.seconds
+        self._planned_spent += point.seconds
+        pace = (time.monotonic() - self._began) / self._planned_spent
+        self._board.post("sample", sample_message(self._scan_id, reading, self._frequencies, list(values)))
+        progress = {
+            "scan_id": self._scan_id,
+            "done": self._done,
+            "total": self._total,
+            "phi_deg": point.phi_deg,
+            "z_m": point.z_m,
+            "pol": point.pol,
+            "level_db": 20 * math.log10(abs(values[0])) if values[0] else FLOOR_DB,
+            "time_left_s": max(0.0, self._planned_left * pace),
+            "time": reading.time,
+        }
+        self._board.post("progress", progress)

@@ -1,0 +1,163 @@
+"""Everything recorded about one scan: its plan, readings, segments and events."""
+
+import sqlite3
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
+from itertools import islice
+from typing import Any, NamedTuple
+
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Executable,
+    Select,
+    Table,
+    delete,
+    exists,
+    func,
+    insert,
+    literal,
+    select,
+)
+
+from store.database import Database
+from store.rows import Event, ExtraKind, PlannedPoint, Reading, Segment
+from store.tables import events, extra_readings, files, points, samples, segments
+
+_PAGE = 500
+_INSERT_SAMPLE = (
+    f"INSERT INTO samples (scan_id, {', '.join(Reading._fields)}) VALUES (?{', ?' * len(Reading._fields)})"
+)
+
+
+class Tally(NamedTuple):
+    done: int
+    total: int
+    seconds_left: float
+
+
+def insert_points(connection: Connection, scan_id: int, plan: Iterable[PlannedPoint]) -> None:
+    rows = ({"scan_id": scan_id, **point._asdict()} for point in plan)
+    while page := list(islice(rows, _PAGE)):
+        connection.execute(insert(points), page)
+
+
+class ScanLog:
+    def __init__(self, database: Database, scan_id: int) -> None:
+        self._database = database
+        self.scan_id = scan_id
+        self._unmeasured = ~exists().where(samples.c.scan_id == scan_id, samples.c.point == points.c.number)
+
+    def points(self) -> Iterator[PlannedPoint]:
+        return map(PlannedPoint._make, self._pages(self._select(points, PlannedPoint._fields), "number"))
+
+    def missing_points(self) -> Iterator[PlannedPoint]:
+        """The plan minus the stored samples, in the plan's order."""
+        query = self._select(points, PlannedPoint._fields).where(self._unmeasured)
+        return map(PlannedPoint._make, self._pages(query, "number"))
+
+    def add_points(self, plan: Iterable[PlannedPoint]) -> None:
+        with self._database.transaction() as connection:
+            insert_points(connection, self.scan_id, plan)
+
+    def tally(self) -> Tally:
+        query = select(
+            func.count().filter(~self._unmeasured),
+            func.count(),
+            func.total(points.c.seconds).filter(self._unmeasured),
+        )
+        return Tally(*self._fetch(query.select_from(points).where(points.c.scan_id == self.scan_id))[0])
+
+    @contextmanager
+    def sample_writer(self) -> Iterator[Callable[[Reading], None]]:
+        """Give a function that returns once its sample is on the disk."""
+        with self._database.explaining():
+            connection = self._database.engine.raw_connection()
+            cursor = connection.cursor()
+
+        # The pool's own connection: SQLAlchemy's work per statement can exceed the commit itself.
+        def write(reading: Reading) -> None:
+            try:
+                cursor.execute(_INSERT_SAMPLE, (self.scan_id, *reading))
+                connection.commit()
+            except sqlite3.Error as error:
+                connection.rollback()
+                raise self._database.explain(error) from error
+
+        with closing(connection):
+            yield write
+
+    def samples(self) -> Iterator[Reading]:
+        return map(Reading._make, self._pages(self._select(samples, Reading._fields), "point"))
+
+    def latest_samples(self, after_s: float, count: int) -> list[Reading]:
+        """The newest samples taken after an elapsed time, newest first."""
+        query = self._select(samples, Reading._fields).where(samples.c.elapsed_s > after_s)
+        return [Reading(*row) for row in self._fetch(query.order_by(samples.c.id.desc()).limit(count))]
+
+    def withdraw_samples(self, after_s: float) -> int:
+        """Set aside, unchanged, the samples taken after an elapsed time; their points are then missing."""
+        doubtful = (samples.c.scan_id == self.scan_id) & (samples.c.elapsed_s > after_s)
+        names = ["scan_id", *Reading._fields]
+        rows = select(*(samples.c[name] for name in names), literal("withdrawn")).where(doubtful)
+        with self._database.transaction() as connection:
+            connection.execute(insert(extra_readings).from_select([*names, "kind"], rows))
+            return connection.execute(delete(samples).where(doubtful)).rowcount
+
+    def add_extras(self, *readings: tuple[ExtraKind, Reading]) -> None:
+        self._insert(extra_readings, *({"kind": kind, **reading._asdict()} for kind, reading in readings))
+
+    def extras(self, *kinds: ExtraKind) -> list[Reading]:
+        query = self._select(extra_readings, Reading._fields).where(extra_readings.c.kind.in_(kinds))
+        return [Reading(*row) for row in self._fetch(query.order_by(extra_readings.c.id))]
+
+    def extra_counts(self) -> dict[str, int]:
+        query = self._select(extra_readings, ["kind"]).add_columns(func.count())
+        return dict(self._fetch(query.group_by(extra_readings.c.kind)))
+
+    def vouched_until(self) -> float:
+        """The elapsed time of the last accepted visit to the reference point, or -1."""
+        return max((reading.elapsed_s for reading in self.extras("baseline", "reference")), default=-1.0)
+
+    def elapsed(self) -> float:
+        """Seconds of scanning at the last reading of any kind."""
+        latest = (
+            select(func.max(table.c.elapsed_s)).where(table.c.scan_id == self.scan_id)
+            for table in (samples, extra_readings)
+        )
+        return max(float(self._fetch(query)[0][0] or 0) for query in latest)
+
+    def add_segment(self, segment: Segment) -> None:
+        self._insert(segments, segment._asdict())
+
+    def segments(self) -> list[Segment]:
+        query = self._select(segments, Segment._fields).order_by(segments.c.number)
+        return [Segment(*row) for row in self._fetch(query)]
+
+    def add_event(self, event: Event) -> None:
+        self._insert(events, event._asdict())
+
+    def events(self) -> list[Event]:
+        return [Event(*row) for row in self._fetch(self._select(events, Event._fields).order_by(events.c.id))]
+
+    def files(self) -> dict[str, bytes]:
+        return dict(self._fetch(self._select(files, ["name", "content"])))
+
+    def _select(self, table: Table, names: Iterable[str]) -> Select[Any]:
+        return select(*(table.c[name] for name in names)).where(table.c.scan_id == self.scan_id)
+
+    def _insert(self, table: Table, *rows: dict[str, Any]) -> None:
+        with self._database.transaction() as connection:
+            connection.execute(insert(table), [{"scan_id": self.scan_id, **row} for row in rows])
+
+    def _fetch(self, query: Executable) -> list[Any]:
+        with self._database.transaction() as connection:
+            return list(connection.execute(query))
+
+    def _pages(self, query: Select[Any], key: str) -> Iterator[Any]:
+        """Read in short transactions: memory stays flat, and no long reader makes the WAL grow."""
+        column: ColumnElement[int] = query.selected_columns[key]
+        after = -1
+        while page := self._fetch(query.where(column > after).order_by(column).limit(_PAGE)):
+            yield from page
+            after = getattr(page[-1], key)
