@@ -147,12 +147,12 @@ class Connection:
         received, self._received = self._received, []
         return received
 
-    def wait_until(self, condition: Callable[[], bool], timeout: float = ANSWER_TIMEOUT) -> None:
-        deadline = time.monotonic() + timeout
+    def wait_until(self, condition: Callable[[], bool]) -> None:
+        deadline = time.monotonic() + ANSWER_TIMEOUT
         while not condition():
             if (left := deadline - time.monotonic()) <= 0:
                 raise BrokerError(
-                    f"the broker at {self._settings.address} did not answer within {timeout:g} s; "
+                    f"the broker at {self._settings.address} did not answer within {ANSWER_TIMEOUT:g} s; "
                     "check that it is running and that this is its MQTT port"
                 )
             self.exchange(left)

@@ -52,6 +52,8 @@ class BrokerSettings(BaseModel):
             return table
         if "password" in table:
             raise ValueError("put the password in a file of its own and name that in password_file")
+        if not isinstance(table.get("remote_commands", ()), list | tuple):
+            raise ValueError('remote_commands must be a list, such as ["stop", "pause"]')
         tls = table.get("tls", table.get("ca_file") is not None)
         return {"tls": tls, "port": TLS_PORT if tls is True else PLAIN_PORT, **table}
 
