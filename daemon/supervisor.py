@@ -75,7 +75,7 @@ class Supervisor:
         self._thread.start()
 
     def close(self) -> None:
-        """Bring the axes to rest. A scan in hand stays `running`, which the next start reads as interrupted."""
+        """Bring the axes to rest. A scan stays `running`, which the next start reads as interrupted."""
         with self.changed:
             self._closing = True
             self.halt.set()

@@ -130,7 +130,7 @@ def _with_motion(rig: Rig, prober: Prober) -> Iterator[Finding]:
     peak, _ = prober.find_peak(rig)
     sweeps = _watch(rig)
     yield from _signal(sweeps, prober, in_beam=True)
-    # On the beam's slope a small shift of an axis shows in S21; for the roll, the slope is in the cross-polar.
+    # On the beam's slope a small shift of an axis shows in S21; for the roll, in the cross-polar.
     kinematics = prober.kinematics
     slope = witness_spots(peak, prober.scan, kinematics)
     places = {"azimuth": slope[0], "height": slope[0], "roll": slope[-1]}

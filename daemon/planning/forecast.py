@@ -57,7 +57,7 @@ def _cost(settings: RangeSettings, scan: ScanConfig, plan: Plan) -> dict[str, An
     changes = [np.diff(settings_of[name]) != 0 for name in kinematics.manual]
     return {
         "positions": len(plan) // len(scan.polarisations),
-        "seconds": float(plan.seconds.sum()) + _overhead(kinematics, scan, plan),
+        "seconds": float(plan.seconds.sum() + _overhead(kinematics, scan, plan)),
         "manual_moves": 1 + int(np.any(changes, axis=0).sum()) if changes else 0,
     }
 

@@ -65,7 +65,7 @@ class Kinematics:
         )
 
     def legs(self, start: Mapping[str, float], goal: Mapping[str, float]) -> list[Pose]:
-        """The moves that bring each axis to its goal from below. `start` omits axes whose slack is unknown."""
+        """The moves that bring each axis to its goal from below; `start` omits any of unknown slack."""
         moving = {name: target for name, target in goal.items() if start.get(name) != target}
         final = {
             name: target

@@ -103,7 +103,7 @@ def arrange(
 
     routes = []
     for stage in filter(np.any, stages):
-        routes.append(shortest_route(kinematics, columns, np.flatnonzero(stage), start))
+        routes.append(shortest_route(kinematics, columns, check != 0, np.flatnonzero(stage), start))
         start = routes[-1].end
     order = np.concatenate([route.order for route in routes])
     seconds = np.concatenate([route.seconds for route in routes]) + reading_seconds(scan)

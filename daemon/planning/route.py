@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daemon.planning.kinematics import Kinematics, Pose
-from nearfield.arrays import Floats, Indices
+from nearfield.arrays import Flags, Floats, Indices
 
 Columns = dict[str, Floats]  # axis name -> its position at each point
 
@@ -18,12 +18,29 @@ class Route(NamedTuple):
     end: Pose
 
 
-def shortest_route(kinematics: Kinematics, columns: Columns, chosen: Indices, start: Pose) -> Route:
-    """Sweep the three axes back and forth, nested whichever way is quickest."""
+def shortest_route(
+    kinematics: Kinematics, columns: Columns, strays: Flags, chosen: Indices, start: Pose
+) -> Route:
+    """Sweep the three axes back and forth, nested whichever way is quickest.
+
+    `strays` lie between the rings. A detour from the nearest ring often costs less than a turn of their own.
+    """
+    groupings = [columns]
+    rings = np.unique(columns["height"][chosen[~strays[chosen]]])
+    if strays[chosen].any() and len(rings) and "height" not in kinematics.manual:
+        heights = columns["height"].copy()
+        heights[strays] = rings[np.abs(heights[strays, None] - rings).argmin(axis=1)]
+        groupings.append(columns | {"height": heights})
     routes = (
-        _nested(kinematics, columns, chosen, start, nesting) for nesting in _nestings(kinematics.manual)
+        _nested(kinematics, columns, {name: grouping[name] for name in nesting}, chosen, start)
+        for grouping in groupings
+        for nesting in _nestings(kinematics.manual)
     )
-    return min(routes, key=lambda route: route.seconds.sum())
+    return min(routes, key=_duration)
+
+
+def _duration(route: Route) -> float:
+    return float(route.seconds.sum())
 
 
 def _nestings(manual: list[str]) -> Iterator[tuple[str, ...]]:
@@ -33,32 +50,35 @@ def _nestings(manual: list[str]) -> Iterator[tuple[str, ...]]:
             yield nesting
 
 
-def _nested(
-    kinematics: Kinematics, columns: Columns, chosen: Indices, start: Pose, nesting: tuple[str, ...]
-) -> Route:
-    outer, middle, inner = nesting
-    ordered = chosen[np.lexsort([columns[name][chosen] for name in reversed(nesting)])]
+def _nested(kinematics: Kinematics, columns: Columns, keys: Columns, chosen: Indices, start: Pose) -> Route:
+    """`keys` are what to sort by, the outermost axis first."""
+    outer, middle, _ = keys
+    ordered = chosen[np.lexsort([key[chosen] for key in reversed(keys.values())])]
     here, lines = start, []
-    for sheet in _nearer_end_first(columns[outer], ordered, here.get(outer)):
-        for line in _nearer_end_first(columns[middle], sheet, here.get(middle)):
-            both_ways = (_along(kinematics, columns, way, here, inner) for way in (line, line[::-1]))
-            lines.append(min(both_ways, key=lambda route: route.seconds.sum()))
+    for sheet in _nearer_end_first(keys[outer], ordered, here.get(outer)):
+        for line in _nearer_end_first(keys[middle], sheet, here.get(middle)):
+            lines.append(
+                min((_along(kinematics, columns, way, here) for way in (line, line[::-1])), key=_duration)
+            )
             here = lines[-1].end
     return Route(np.concatenate([r.order for r in lines]), np.concatenate([r.seconds for r in lines]), here)
 
 
-def _nearer_end_first(column: Floats, ordered: Indices, position: float | None) -> list[Indices]:
-    values = column[ordered]
+def _nearer_end_first(key: Floats, ordered: Indices, position: float | None) -> list[Indices]:
+    values = key[ordered]
     groups = np.split(ordered, np.flatnonzero(np.diff(values)) + 1)
     backwards = position is not None and abs(values[-1] - position) < abs(values[0] - position)
     return groups[::-1] if backwards else groups
 
 
-def _along(kinematics: Kinematics, columns: Columns, line: Indices, start: Pose, axis: str) -> Route:
-    first, last = (
-        {name: float(column[point]) for name, column in columns.items()} for point in line[[0, -1]]
-    )
-    steps, which = np.unique(np.diff(columns[axis][line]).round(6), return_inverse=True)
-    middle = sum(kinematics.reach(axis)) / 2
-    times = np.array([kinematics.seconds({axis: middle - s / 2}, {axis: middle + s / 2}) for s in steps])
-    return Route(line, np.append(kinematics.seconds(start, first), times[which]), last)
+def _along(kinematics: Kinematics, columns: Columns, line: Indices, start: Pose) -> Route:
+    table = np.column_stack([column[line] for column in columns.values()])
+
+    def pose(index: int) -> Pose:
+        return dict(zip(columns, table[index].tolist(), strict=True))
+
+    # A line is mostly equal steps, so time only those that differ from the step before.
+    steps = np.diff(table, axis=0).round(6)
+    new = np.append(True, (steps[1:] != steps[:-1]).any(axis=1))[: len(steps)]
+    times = np.array([kinematics.seconds(pose(n), pose(n + 1)) for n in np.flatnonzero(new).tolist()])
+    return Route(line, np.append(kinematics.seconds(start, pose(0)), times[np.cumsum(new) - 1]), pose(-1))

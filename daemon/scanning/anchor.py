@@ -29,7 +29,7 @@ def spot_of(reading: Reading) -> Spot:
 def witness_spots(reference: Spot, scan: ScanConfig, kinematics: Kinematics) -> list[Spot]:
     """Step about half a beamwidth from the reference in both φ and z, inside the axes' reach."""
     wavelength, outline = SPEED_OF_LIGHT / scan.frequencies[-1], scan.antenna.outline
-    turn = min(30.0, math.degrees(wavelength / (5 * outline.reach)))
+    turn = min(40.0, math.degrees(wavelength / (2.5 * outline.reach)))
     rise = min(0.2 * scan.radius, max(0.4 * wavelength * scan.radius / outline.height, outline.height / 4))
 
     def nearby(name: str, position: float, step: float) -> float:

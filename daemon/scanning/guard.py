@@ -15,10 +15,10 @@ from drivers.errors import LastingFault, PassingFault
 from store.log import ScanLog
 from store.rows import ExtraKind, Polarisation
 
-_AFTER_HOMING = 3.0  # home switches repeat less well than step counts
+_OVER_TIME = 2.0  # readings far apart in time repeat less well than neighbouring ones
 _DRIFT_STEP = (0.5, 6.0)  # dB and degrees between visits beyond which position is checked too
 _HOMING_ATTEMPTS = 3
-_SPOT_CHECK_AMONG = 40
+_SPOT_CHECK_AMONG = (1, 2, 3, 5, 10, 20, 40)  # the strongest of each so many newest samples
 _NO_SIGNAL = "check that the RF cables are plugged in at the analyser, the antenna and the probe"
 
 
@@ -131,11 +131,11 @@ class Guard:
         if not after_break and self._moved(anchor, visit, first):
             raise self._lost_steps()
         if after_break or doubtful:
-            self._spot_check([1, anchor.factor(visit, anchor.latest)], _AFTER_HOMING * self._tolerance)
+            self._spot_check([1, anchor.factor(visit, anchor.latest)], _OVER_TIME * self._tolerance)
         self._accept("reference", visit)
 
     def _handle_change(self, anchor: Anchor, visit: Visit, *, after_break: bool, accept: bool) -> None:
-        reshaped = anchor.reshaped(visit, anchor.baseline, _AFTER_HOMING * self._tolerance)
+        reshaped = anchor.reshaped(visit, anchor.baseline, _OVER_TIME * self._tolerance)
         found = f"the reference point changed by {anchor.describe_step(visit)}"
         found += ", and the pattern around it has another shape" if reshaped else ""
         # After a break the change most likely came during it, and a spot check can still clear the samples.
@@ -155,23 +155,23 @@ class Guard:
 
     def _changed(self, anchor: Anchor, visit: Visit) -> bool:
         checks = self._scan.checks
-        reshaped = anchor.reshaped(visit, anchor.baseline, _AFTER_HOMING * self._tolerance)
+        reshaped = anchor.reshaped(visit, anchor.baseline, _OVER_TIME * self._tolerance)
         return reshaped or anchor.stepped(visit, anchor.latest, checks.max_level_step, checks.max_phase_step)
 
     def _moved(self, anchor: Anchor, visit: Visit, before_homing: Visit) -> bool:
-        reshaped = anchor.reshaped(visit, before_homing, _AFTER_HOMING * self._tolerance)
+        reshaped = anchor.reshaped(visit, before_homing, self._tolerance)
         return reshaped or anchor.stepped(visit, before_homing, *(2 * step for step in _DRIFT_STEP))
 
     def _spot_check(self, factors: list[complex], tolerance: float) -> None:
         """Measure a few unvouched samples again. Lost steps add up, so the newest ones show them all."""
-        recent = self._unvouched(_SPOT_CHECK_AMONG)
+        recent = self._unvouched(_SPOT_CHECK_AMONG[-1])
         if not recent:
             return
         noise = self._meter.noise
         index = max(range(len(noise)), key=lambda n: max(abs(m.values[n]) for m in recent) / (noise[n] or 1))
         strongest = max(abs(measured.values[index]) for measured in recent)
-        strong = [measured for measured in recent if abs(measured.values[index]) >= strongest / 4]
-        for then in dict.fromkeys(measured.reading for measured in (recent[0], *strong[:2])):
+        chosen = (max(recent[:count], key=lambda m: abs(m.values[index])) for count in _SPOT_CHECK_AMONG)
+        for then in dict.fromkeys(measured.reading for measured in chosen):
             now = self._meter.read(spot_of(then), then.point)
             self._log.add_extras(("spot", now.reading))
             value = then.mean(len(noise))[index]

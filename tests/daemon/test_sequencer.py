@@ -1,0 +1,210 @@
+"""Faults that no instrument reports, and what the scan does about them."""
+
+import cmath
+import math
+
+import numpy as np
+import pytest
+
+from daemon.bringup.jobs import home
+from daemon.records import read_scan
+from drivers.errors import LastingFault, LimitHit, PassingFault, PositionLost
+from tests.support.fakes import SMALL_SCAN, World, desk, once, turned
+
+pytestmark = pytest.mark.usefixtures("no_transform")
+TOTAL = 120
+
+
+def done(daemon):
+    return daemon.board.latest["progress"]["done"]
+
+
+def worst_error(daemon, scene, scan_id=1):
+    """Of the corrected samples, against the exact field where they claim to be, in units of the noise."""
+    scan = read_scan(daemon.config.state, scan_id).near_field
+    exact = scene.s21(scan.frequencies, scan.phi_deg, scan.z, 90.0 * scan.horizontal)
+    return np.abs(scan.values - exact).max() / scene.noise(0, 100)
+
+
+def assert_whole_and_right(daemon, status, scene):
+    assert (status["scan_state"], status["done"], status["total"]) == ("finished", TOTAL, TOTAL), status
+    assert worst_error(daemon, scene) < 4
+
+
+def raising(fault):
+    def action():
+        raise fault
+
+    return action
+
+
+def test_a_clean_scan_measures_each_point_once_and_leaves_rf_off(tmp_path, world):
+    with desk(tmp_path, world) as daemon:
+        assert_whole_and_right(daemon, daemon.run(), world.scene)
+        assert sorted(sample["index"] for sample in daemon.heard.of("sample")) == list(range(TOTAL))
+        assert not {"retry", "withdrawn"} & set(daemon.codes())
+        assert (world.homings, world.rf_on) == (2, False)
+        noise = read_scan(daemon.config.state, 1).raw.noise[0]
+        assert noise == pytest.approx(world.scene.noise(0, 100) / math.sqrt(2), rel=0.2)
+
+
+def test_a_sample_is_on_the_disk_before_it_is_announced(tmp_path, world):
+    with desk(tmp_path, world) as daemon:
+        counts = []
+        daemon.heard.notify = lambda kind, _: kind == "sample" and counts.append(daemon.log(1).tally().done)
+        daemon.run()
+        assert counts == list(range(1, TOTAL + 1))
+
+
+def test_a_clockwise_rotator_and_a_turned_centre_give_the_right_angles(tmp_path):
+    world = World()
+    world.field = lambda hertz: world.scene.s21(hertz, *world.counted.values())
+    with desk(tmp_path, world, axes={"azimuth": {"sense": "clockwise", "min": -1, "max": 361}}) as daemon:
+        daemon.run("centre_phi = 40\n" + SMALL_SCAN)
+        assert worst_error(daemon, turned(world.scene, -40)) < 4
+
+
+@pytest.mark.parametrize("when", [3, 30, 70, TOTAL - 1])
+@pytest.mark.parametrize(("axis", "amount"), [("azimuth", 2.0), ("height", 0.004), ("roll", 3.0)])
+def test_samples_after_a_silent_stall_are_measured_again(tmp_path, world, axis, amount, when):
+    with desk(tmp_path, world) as daemon:
+        world.before_move = once(lambda: done(daemon) == when, lambda: world.lost.update({axis: amount}))
+        assert_whole_and_right(daemon, daemon.run(), world.scene)
+        assert daemon.log(1).extras("withdrawn")
+
+
+@pytest.mark.parametrize("when", [14, 62])
+def test_a_stall_is_found_even_if_a_reset_homes_the_evidence_away(tmp_path, world, when):
+    with desk(tmp_path, world) as daemon:
+        stall = once(lambda: done(daemon) == when, lambda: world.lost.update(azimuth=3.0))
+        reset = once(lambda: done(daemon) == when + 3, raising(PositionLost("reset")))
+        world.before_move = lambda: (stall(), reset())
+        assert_whole_and_right(daemon, daemon.run(), world.scene)
+
+
+def test_a_motor_that_keeps_stalling_is_not_driven_all_night(tmp_path, world):
+    with desk(tmp_path, world, recovery={"retries": 99}) as daemon:
+        world.before_move = lambda: done(daemon) == 50 and world.lost.update(height=0.01)
+        status = daemon.run()
+        assert status["state"] == "paused" and "binds an axis" in status["problem"]
+
+
+@pytest.mark.parametrize("confirm", ["true", "false"])
+@pytest.mark.parametrize("bad", [0j, 1 + 1j])
+def test_a_spike_or_dead_reading_is_measured_again_and_kept_apart(tmp_path, world, bad, confirm):
+    with desk(tmp_path, world) as daemon:
+        spoilt = []
+        world.tamper = lambda values: (
+            spoilt.append(1) or [bad] if done(daemon) == 43 and not spoilt else values
+        )
+        status = daemon.run(f"{SMALL_SCAN}checks.confirm_readings = {confirm}\n")
+        assert_whole_and_right(daemon, status, world.scene)
+        assert [bad] in [sweep for reading in daemon.log(1).extras("rejected") for sweep in reading.sweeps(1)]
+
+
+@pytest.mark.parametrize("when", [0, 10, 45, 80])
+def test_an_unplugged_cable_pauses_the_scan_and_spoils_no_sample(tmp_path, world, when):
+    with desk(tmp_path, world) as daemon:
+        world.before_sweep = once(lambda: done(daemon) == when, lambda: setattr(world, "gain", 0))
+        status = daemon.run()
+        assert status["state"] == "paused" and "RF cables" in status["problem"] and not world.rf_on
+        world.gain = 1
+        daemon.operator.resume()
+        assert_whole_and_right(daemon, daemon.settle(), world.scene)
+
+
+def test_a_passing_fault_is_retried_with_growing_delays_and_a_lasting_one_pauses(tmp_path, world):
+    recovery = {"first_delay": "1s", "longest_delay": "3s"}
+    with desk(tmp_path, world, recovery=recovery) as daemon:
+        delays, wait = [], daemon.supervisor.halt.wait
+        daemon.supervisor.halt.wait = lambda seconds: delays.append(seconds) if seconds >= 1 else wait(0)
+        world.before_sweep = lambda: done(daemon) == 40 and raising(PassingFault("no reply"))()
+        status = daemon.run()
+        assert delays == [1, 2, 3]
+        assert (status["state"], status["problem"], world.rf_on) == (
+            "paused",
+            "no reply (tried 4 times)",
+            False,
+        )
+        world.before_sweep = lambda: None
+        daemon.operator.resume()
+        assert_whole_and_right(daemon, daemon.settle(), world.scene)
+
+
+@pytest.mark.parametrize(
+    "fault", [LimitHit("limit switch"), LastingFault("broken"), ZeroDivisionError("bug")]
+)
+def test_a_paused_scan_stays_paused_after_a_restart_and_holds_the_queue(tmp_path, world, fault):
+    with desk(tmp_path, world) as daemon:
+        world.before_move = once(lambda: done(daemon) == 40, raising(fault))
+        assert str(fault) in daemon.run()["problem"]
+        daemon.operator.start(SMALL_SCAN)
+    moves = len(world.moves), world.homings
+    with desk(tmp_path, world) as daemon:
+        status = daemon.settle()
+        assert (status["state"], status["scan_id"], status["done"], status["queued"]) == (
+            "paused",
+            1,
+            40,
+            [2],
+        )
+    assert (len(world.moves), world.homings) == moves
+
+
+def test_a_moved_antenna_is_never_accepted_unasked(tmp_path, world):
+    with desk(tmp_path, world) as daemon:
+        original = world.scene
+        world.before_move = once(
+            lambda: done(daemon) == 50, lambda: setattr(world, "scene", turned(original, 6))
+        )
+        assert "set-up has changed" in daemon.run()["problem"]
+        assert worst_error(daemon, original) < 4
+        daemon.operator.resume()
+        assert "set-up has changed" in daemon.settle()["problem"]
+        daemon.operator.resume(force=True)
+        assert daemon.settle()["scan_state"] == "finished"
+        assert "by force" in read_scan(daemon.config.state, 1).raw.warnings[0]
+
+
+def test_drift_and_a_step_at_a_reconnection_are_taken_out(tmp_path, world):
+    with desk(tmp_path, world) as daemon:
+        glitch = once(lambda: done(daemon) == 70, raising(PassingFault("power cycle")))
+
+        def drift():
+            step = 0.05 + 0.2j if "retry" in daemon.codes() else 0
+            world.gain = cmath.exp(max(done(daemon) - 24, 0) / TOTAL * (0.115 + 0.35j) + step)
+            glitch()
+
+        world.before_sweep = drift
+        assert daemon.run()["scan_state"] == "finished"
+        stored = read_scan(daemon.config.state, 1)
+        exact = world.scene.s21(3.3e9, stored.raw.phi_deg, stored.raw.z, 90.0 * stored.raw.horizontal)
+        raw, corrected = (np.abs(scan.values - exact).max() for scan in (stored.raw, stored.near_field))
+        assert corrected < raw / 10
+
+
+def test_a_manual_roll_is_asked_for_twice_and_drift_carries_across(tmp_path, world):
+    with desk(tmp_path, world, axes={"roll": {"controller": "manual"}}) as daemon:
+        assert "roll to 0.00° (probe V)" in daemon.run()["prompt"]
+        assert not world.moves
+        world.before_sweep = lambda: setattr(
+            world, "gain", cmath.exp(0.3j * min(max(done(daemon) - 12, 0), 48) / 48)
+        )
+        daemon.operator.resume()
+        status = daemon.settle()
+        assert "roll to 90.00° (probe H)" in status["prompt"] and status["done"] == TOTAL / 2
+        world.counted["roll"] = 90.0
+        daemon.operator.resume()
+        assert daemon.settle()["scan_state"] == "finished"
+        scan = read_scan(daemon.config.state, 1).near_field
+        exact = world.scene.s21(3.3e9, scan.phi_deg, scan.z, 90.0)[:, scan.horizontal]
+        assert abs(np.angle(np.vdot(exact, scan.values[:, scan.horizontal]))) < 0.02
+
+
+def test_a_range_without_switches_waits_to_be_told_where_it_stands(tmp_path):
+    world = World(finds_home=False)
+    with desk(tmp_path, world) as daemon:
+        assert "no home switches" in daemon.run()["problem"]
+        daemon.supervisor.submit(home(daemon.config, dict(world.counted))).result()
+        daemon.operator.resume()
+        assert_whole_and_right(daemon, daemon.settle(), world.scene)
