@@ -46,10 +46,10 @@ def time_gate(scan: NearField, *, echo_path: float) -> NearField:
     if not 0 < echo_path < math.inf:
         raise InputError(f"the echo's extra path must be above zero, not {echo_path} m")
     step = _even_step(scan.frequencies)
-    if scan.outline is None:
+    if (outline := scan.outline) is None:
         raise InputError("time gating needs the antenna's radius and height, which set the gate's width")
     scan = _complete_sweeps(scan)
-    paths, spread = _direct_paths(scan, scan.outline)
+    paths, spread = _direct_paths(scan, outline)
     gate = _place_gate(echo_path, spread, step)
     weights, sound = _design(gate, len(scan.frequencies))
     if not sound.any():
@@ -140,7 +140,7 @@ def _even_step(frequencies: Floats) -> float:
 
 
 def _complete_sweeps(scan: NearField) -> NearField:
-    whole = np.isfinite(scan.values).all(axis=0)
+    whole = np.asarray(np.isfinite(scan.values).all(axis=0))
     if whole.mean() < 0.5:
         raise InputError(
             f"time gating needs whole sweeps, and only {whole.sum()} of {len(whole)} samples have one"
@@ -206,7 +206,7 @@ def _design(gate: _Gate, count: int) -> tuple[Floats, Flags]:
         limits = np.where(block >= gate.shut_path, 10 ** (REJECTION_DB / 20), _MOST_GAIN)
         limits = np.where(block <= gate.open_path, 10 ** (DISTORTION_DB / 20), limits)
         sound &= (np.abs(response - (block <= gate.open_path)) <= limits).all(axis=1)
-    return weights, sound
+    return np.asarray(weights, float), sound
 
 
 def _cable_path(aligned: Complexes, period: float) -> float:
