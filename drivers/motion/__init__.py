@@ -1,0 +1,1 @@
+"""Motion controllers: see `drivers.protocols.Positioner`."""

@@ -1,0 +1,380 @@
+"""Stepper controllers that speak GRBL 1.1's protocol: GRBL itself, grblHAL and FluidNC."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from threading import Event
+
+from pydantic import Field, field_validator
+
+from drivers.errors import (
+    DriverError,
+    Halted,
+    LastingFault,
+    LimitHit,
+    PassingFault,
+    PositionLost,
+    SettingRefused,
+)
+from drivers.links import Deadline, open_serial, open_tcp, split_address
+from drivers.motion.axes import check_channels, controller_targets
+from drivers.motion.grbl_abort import Abort
+from drivers.motion.grbl_checks import ROUNDING, check_settings
+from drivers.motion.grbl_dialects import FluidNcDialect, GrblDialect, GrblHalDialect
+from drivers.motion.grbl_link import Alarm, GrblLink, Rejected, Upset, Welcome
+from drivers.motion.grbl_move import AGREEING_REPORTS, Frame, Move, Place, await_ok, check_running, describe
+from drivers.protocols import Axis, DriverOptions, Finding, Identity
+
+_TELNET_PORT = 23
+_LONGEST_BRAKING_S = 15.0
+_SOFT_LIMIT = 2
+
+
+class Grbl:
+    _dialect = GrblDialect()
+
+    class Options(DriverOptions):
+        address: str = Field(
+            description="The serial port, by a name that survives replugging; or host:port on a network",
+            examples=["/dev/serial/by-id/usb-1a86_USB_Serial-if00-port0"],
+        )
+        baud: int = Field(115200, gt=0, le=4_000_000, description="The serial port's speed")
+        reply_timeout_s: float = Field(2.0, gt=0, description="How long a reply may take")
+        start_timeout_s: float = Field(
+            3.0, gt=0, description="How long the board may take to start once its port is opened"
+        )
+        poll_s: float = Field(0.2, gt=0, le=1, description="Time between position reports during a move")
+        home_timeout_s: float | None = Field(
+            None,
+            gt=0,
+            description="How long homing may take; if unset, from the controller's travel and rates",
+            examples=[300.0],
+        )
+
+        @field_validator("address")
+        @classmethod
+        def _port_or_host(cls, address: str) -> str:
+            if "/" not in address:
+                split_address(address, _TELNET_PORT)
+            elif "://" in address or "\0" in address:
+                raise ValueError(f"{address!r} is neither the path of a serial port nor host:port")
+            return address
+
+    def __init__(self, options: "Grbl.Options", axes: Sequence[Axis]) -> None:
+        self._options = options
+        self._axes = tuple(axes)
+        self._link: GrblLink | None = None
+        self._build = ""
+        self._frame = Frame((), {})
+        self._inches = False
+        self._homing_time = 0.0
+        self._known: Place | None = None  # where the axes stand, while that can be trusted
+        self._shift: dict[str, float] = {}  # what `assume` adds to each channel's coordinates
+        self._limit: str | None = None  # a limit alarm that nobody has yet answered by homing
+
+    @property
+    def homed(self) -> bool:
+        return self._known is not None
+
+    def connect(self, halt: Event) -> Identity:
+        """Raises LimitHit once for a limit alarm found here; the link is then open, ready for `home`."""
+        self.close()
+        check_channels(self._axes)
+        options, reported = self._options, self._limit
+        if "/" in options.address:
+            wire = open_serial(options.address, options.baud)
+        else:
+            host, port = split_address(options.address, _TELNET_PORT)
+            wire = open_tcp(host, port, Deadline(options.start_timeout_s, halt))
+        self._link = link = GrblLink(wire, options.reply_timeout_s)
+        try:
+            identity = self._take_over(link, halt)
+        except Upset as upset:
+            fault = self._fault(upset.cause)
+            self.close()
+            raise fault from None
+        except BaseException:
+            self.close()
+            raise
+        if self._limit and not reported:
+            raise LimitHit(self._limit)
+        return identity
+
+    def inspect(self, halt: Event) -> Sequence[Finding]:
+        with self._guarded() as link:
+            findings = self._read_settings(link, halt)[1]
+        return [*findings, Finding("limit alarm", "warning", self._limit)] if self._limit else findings
+
+    def home(self, halt: Event) -> None:
+        link = self._connected()
+        self._check_units()
+        for letter, channel in self._frame.channels.items():
+            if not channel.homes:
+                raise LastingFault(
+                    f"{self._frame.axes[letter].name} cannot home: say where the axes stand "
+                    f"(see `scanctl home --help`), or {self._dialect.mend('homes', letter, channel)}"
+                )
+        Deadline(0, halt).check_halt()
+        self._known = None
+        with self._guarded():
+            self._abort(link)
+            self._limit = None
+            deadline = Deadline(self._options.home_timeout_s or self._homing_time, halt)
+            try:
+                await_ok(link, "$H", deadline, self._options.poll_s, lambda _: None, may_be_silent=True)
+            except Rejected as refusal:
+                raise self._locked("home", refusal) from None
+            place = self._standing(link, halt)
+            for letter, channel in self._frame.channels.items():
+                expected = channel.home_position
+                if expected is not None and abs(place[letter] - expected) > 1 / channel.steps + ROUNDING:
+                    raise LastingFault(
+                        f"homing left {letter} at {place[letter]:g}, not {expected:g}: build {link.name}'s "
+                        "firmware with that axis in a homing cycle"
+                    )
+            self._known, self._shift = place, {}
+
+    def assume(self, positions: Mapping[str, float], halt: Event) -> None:
+        link = self._connected()
+        self._check_units()
+        claimed = controller_targets(self._axes, positions)
+        if not self.homed and (unsaid := [axis.name for axis in self._axes if axis.channel not in claimed]):
+            raise SettingRefused(f"say where {' and '.join(unsaid)} stands too: {link.name} is not homed")
+        with self._guarded():
+            self._abort(link)
+            if not self.homed and len(claimed) < len(self._axes):
+                raise PositionLost(f"{link.name} has lost its position: say where every axis stands")
+            try:
+                link.command("$X", halt)
+            except Rejected as refusal:
+                raise self._locked("unlock", refusal) from None
+            place = self._standing(link, halt)
+            self._shift |= {letter: place[letter] - value for letter, value in claimed.items()}
+            self._known, self._limit = place, None
+
+    def move(self, targets: Mapping[str, float], halt: Event) -> Mapping[str, float]:
+        wanted = controller_targets(self._axes, targets)
+        self._check_limit()
+        self._connected()
+        if not self.homed:
+            raise PositionLost(f"{self._options.address} is not homed: run `scanctl home`")
+        machine = {c: self._within_soft_limits(c, v + self._shift.get(c, 0.0)) for c, v in wanted.items()}
+        with self._guarded(targets_allowed=True) as link:
+            start = self._standing(link, halt)
+            self._known = Move(link, self._frame, start, machine, self._options.poll_s).run(halt)
+            return self._in_axis_units(self._known)
+
+    def positions(self, halt: Event) -> Mapping[str, float]:
+        self._check_limit()
+        with self._guarded() as link:
+            self._check_units()
+            return self._in_axis_units(self._standing(link, halt, locked_too=not self.homed))
+
+    def stop(self) -> None:
+        if self._link:
+            try:
+                self._abort(self._link)
+            except DriverError:
+                self._known = None
+
+    def close(self) -> None:
+        link, self._link, self._known = self._link, None, None
+        if link:
+            link.close()
+
+    def _take_over(self, link: GrblLink, halt: Event) -> Identity:
+        """End whatever the controller was left doing, and learn who it is and whether a limit has tripped."""
+        dialect, patience = self._dialect, self._options.start_timeout_s
+        abort = Abort(link, self._options.poll_s)
+        abort.hold(patience, patience + _LONGEST_BRAKING_S, halt)
+        if abort.status and abort.status.state == "Alarm":
+            with suppress(Upset):
+                if code := dialect.standing_alarm(link, abort.status, halt):
+                    abort.alarms.append(code)
+        abort.reset()
+        # A board that has only now finished starting says nothing to the reset either.
+        status = abort.settle() if abort.status or abort.welcome else None
+        if status is None:
+            heard = f"it said {link.last_text!r}" if link.last_text else "it said nothing"
+            raise PassingFault(
+                f"{link.name} does not answer as {dialect.name} does ({heard}): check its power, and "
+                "`address` and `baud` in range.toml"
+            )
+        build_lines = link.command("$I", halt)
+        self._build = "\n".join([abort.welcome or "", *build_lines])
+        self._check_firmware(link)
+        listed = self._read_settings(link, halt)[0]
+
+        self._note_limits(abort.alarms)
+        closed = [
+            c for c, channel in self._frame.channels.items() if channel.hard_limits and c in status.pins
+        ]
+        # Besides homing, which ends in an alarm when reset, only a limit makes GRBL ignore all but a reset.
+        was_deaf = abort.status is None and not abort.alarms and not abort.restarted
+        if closed or (dialect.silent_after_limit and was_deaf and status.state == "Alarm"):
+            self._fault(Alarm(1))
+        version = re.search(r"\[VER:([^:\]]*)", self._build)
+        details = {
+            "version": version[1].strip() if version else "",
+            "build": " ".join(line for line in build_lines if line.startswith(("[VER", "[OPT", "[BOARD"))),
+            "settings": " ".join(f"${name}={value}" for name, value in listed.items() if _is_public(name)),
+        }
+        return Identity(dialect.name, details)
+
+    def _check_firmware(self, link: GrblLink) -> None:
+        forks = [fork for fork in (FluidNcDialect, GrblHalDialect) if fork.driver in self._build.lower()]
+        found = forks[0] if forks else GrblDialect
+        # grblHAL can be built to pass for GRBL.
+        if found.driver != self._dialect.driver and (forks or isinstance(self._dialect, FluidNcDialect)):
+            raise LastingFault(f'{link.name} runs {found.name}: set driver = "{found.driver}" in range.toml')
+
+    def _read_settings(self, link: GrblLink, halt: Event) -> tuple[Mapping[str, str], list[Finding]]:
+        settings = self._dialect.read_settings(link, self._build, [axis.channel for axis in self._axes], halt)
+        self._frame, self._inches = Frame(self._axes, settings.channels), settings.inches
+        # `$H` homes every axis of the controller, ours or not, and searches 1.5 times the travel.
+        searches = (1.5 * (c.high - c.low) / min(c.seek_rate, c.max_rate) for c in settings.channels.values())
+        self._homing_time = sum(searches) + 3 * settings.homing_overhead + 60
+        return settings.listed, list(check_settings(self._dialect, settings, self._axes))
+
+    @contextmanager
+    def _guarded(self, *, targets_allowed: bool = False) -> Iterator[GrblLink]:
+        """Whatever goes wrong inside, leave the axes at rest and the controller's queue empty."""
+        link, reported = self._connected(), self._limit
+        try:
+            yield link
+        except BaseException as error:
+            fault = error
+            garbled = isinstance(error, Upset) and targets_allowed and error.cause == Alarm(_SOFT_LIMIT)
+            if garbled:
+                fault = PositionLost(
+                    f"{link.name} heard a target beyond its soft limits and refused it, though the one sent "
+                    "was within them; if that repeats, check its cable for interference"
+                )
+            elif isinstance(error, Upset):
+                fault = self._fault(error.cause)
+            if not isinstance(error, Halted):
+                self._known = None
+            # After an alarm this is also what powers the motors again; the controller stays locked.
+            try:
+                self._abort(link, explained=isinstance(error, Upset) and isinstance(error.cause, Alarm))
+                if garbled:  # left standing, the alarm would pass for a real one at the next connect
+                    link.command("$X", Event())
+            except (DriverError, Upset):
+                self._known = None
+            if self._limit and self._limit != reported:
+                fault = LimitHit(self._limit)
+            if fault is error:
+                raise
+            raise fault from None
+
+    def _abort(self, link: GrblLink, *, explained: bool = False) -> None:
+        """`explained`: an alarm has stopped the motors and been dealt with, so its echoes mean nothing."""
+        frame, known, self._known = self._frame, self._known, None
+        abort = Abort(link, self._options.poll_s)
+        if not explained:
+            braking = max((frame.speed(c) / v.acceleration for c, v in frame.channels.items()), default=0.0)
+            abort.hold(max(braking, link.timeout), braking + _LONGEST_BRAKING_S)
+        abort.reset()
+        unanswered = abort.welcome is None and (self._dialect.always_greets or abort.status is None)
+        status = None if unanswered and not explained else abort.settle()
+        if not explained:
+            self._note_limits(abort.alarms)
+        if status is None:
+            raise link.silent("answer a reset")
+        resting = frame.place(abort.status) if abort.status else None
+        undisturbed = not abort.alarms and not abort.restarted and status.state == "Idle"
+        if known and resting and undisturbed and frame.near(frame.place(status), resting):
+            self._known = resting
+
+    def _standing(self, link: GrblLink, halt: Event, *, locked_too: bool = False) -> Place:
+        """Where the axes rest: from one report if it is as expected, and else from several that agree."""
+        places: list[Place | None] = []
+        # A work offset, which work coordinates need, may come with only every tenth report.
+        for _ in range(12):
+            status = link.status(halt)
+            locked = locked_too and status.state == "Alarm"
+            if not locked:
+                check_running(link, status)
+            places.append(place := self._frame.place(status) if locked or status.state == "Idle" else None)
+            if place and self._known and self._frame.near(place, self._known):
+                return place
+            if place and places[-AGREEING_REPORTS:] == [place] * AGREEING_REPORTS:
+                if self._known is None:
+                    return place
+                raise PositionLost(
+                    f"{link.name} was left at {describe(self._known)} but reports {describe(place)}: it has "
+                    "restarted, or something else has moved it"
+                )
+        raise PositionLost(
+            f"{link.name} gives no steady machine position: check that nothing else is moving it, and "
+            "that $10 has bit 0 set"
+        )
+
+    def _fault(self, cause: Alarm | Welcome) -> DriverError:
+        """Say what an alarm or a restart means, and remember a limit."""
+        name = self._options.address
+        if isinstance(cause, Welcome):
+            return PositionLost(f"{name} restarted and lost its position; if that repeats, check its power")
+        unknown = (LastingFault, f"look it up in {self._dialect.name}'s list, then run `scanctl home`")
+        kind, text = self._dialect.alarms.get(cause.code or 1, unknown)
+        fault = kind(f"{name} raised {f'alarm {cause.code}' if cause.code else 'an alarm'}; {text}")
+        if kind is LimitHit:
+            self._limit = self._limit or str(fault)
+        return fault
+
+    def _note_limits(self, alarms: Sequence[int | None]) -> None:
+        coded = [code for code in alarms if code]
+        for code in coded or alarms:
+            self._fault(Alarm(code))
+
+    def _locked(self, task: str, refusal: Rejected) -> DriverError:
+        """Errors 1 to 3 come from a garbled line; any other is the controller's considered answer."""
+        if refusal.code <= 3:
+            return refusal
+        return LastingFault(
+            f"{self._options.address} refuses to {task} (error:{refusal.code}): check its emergency stop, "
+            "safety door and limit switches, and whether its settings allow that"
+        )
+
+    def _within_soft_limits(self, letter: str, target: float) -> float:
+        channel, axis = self._frame.channels[letter], self._frame.axes[letter]
+        if not channel.soft_limits:
+            return target
+        if not channel.low - ROUNDING <= target <= channel.high + ROUNDING:
+            raise SettingRefused(
+                f"{axis.name} would go to {letter}{target:.3f}, but the controller's soft limits are "
+                f"{channel.low:g} to {channel.high:g}: run `scanctl doctor`"
+            )
+        return min(max(target, channel.low), channel.high)
+
+    def _in_axis_units(self, place: Place) -> dict[str, float]:
+        shift = self._shift
+        return {a.name: a.from_controller(place[a.channel] - shift.get(a.channel, 0.0)) for a in self._axes}
+
+    def _check_limit(self) -> None:
+        if self._limit:
+            raise LimitHit(self._limit)
+
+    def _check_units(self) -> None:
+        if self._inches:
+            raise SettingRefused(
+                f"{self._options.address} reports in inches: {self._dialect.mends['inches']}"
+            )
+
+    def _connected(self) -> GrblLink:
+        if self._link is None:
+            raise PositionLost(f"{self._options.address} is not connected")
+        return self._link
+
+
+class GrblHal(Grbl):
+    _dialect = GrblHalDialect()
+
+
+class FluidNc(Grbl):
+    _dialect = FluidNcDialect()
+
+
+def _is_public(setting: str) -> bool:
+    """grblHAL lists network names and passwords from $70 to $79 and from $300 on: keep those out of scans."""
+    return not setting.isdecimal() or int(setting) < 70 or 100 <= int(setting) < 300

@@ -1,0 +1,1 @@
+"""Emulated motion controllers, and the mechanics that they drive."""

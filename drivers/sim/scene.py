@@ -1,0 +1,203 @@
+"""What the simulated analyser sees: an antenna, a probe, two cables and a room.
+
+S21 is scaled physically: far from the antenna it becomes Friis's formula times the cables' loss.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from drivers.sim import antennas
+from drivers.sim.dipoles import Complexes, Dipoles, Floats, coupling, rotation
+
+SPEED_OF_LIGHT = 299_792_458.0
+_PAIRS_AT_ONCE = 200_000
+
+
+def _wavenumbers(frequencies: ArrayLike) -> Floats:
+    return 2 * np.pi * np.atleast_1d(np.asarray(frequencies, dtype=float)) / SPEED_OF_LIGHT
+
+
+def _wavenumber(frequency: float) -> float:
+    return 2 * math.pi * frequency / SPEED_OF_LIGHT
+
+
+@dataclass(frozen=True)
+class Scatterer:
+    """A small object fixed in the room, whose +x points from the rotation axis to the probe's mast."""
+
+    position: tuple[float, float, float] = (0.35, 0.7, 0.1)
+    cross_section: float = 0.05  # radar cross-section, square metres
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Metres, hertz and seconds. Vary one with `dataclasses.replace`."""
+
+    description: str = "a lopsided panel seen by an ideal probe in an empty room"
+    antenna: Dipoles = field(default_factory=antennas.lopsided_array)
+    probe: Dipoles = field(default_factory=antennas.ideal_probe)
+    frequency: float = 3.3e9  # what the antenna is sized for; every formula holds at any other
+    radius: float = 0.5
+    aut_radius: float = 0.09  # the outline, about the antenna's own centre
+    aut_height: float = 0.23
+    aut_offset: tuple[float, float] = (0.0, 0.0)  # that centre, from the rotation axis
+    efficiency: float = 0.8
+    reflection: float = 0.2  # |S11|
+    cable_loss_db: float = 6.0  # both cables, at `frequency`; it grows with √f
+    cable_delay: float = 12e-9
+    noise_db: float = -94.0  # rms of one S21 reading at 0 dBm and 100 Hz
+    scatterer: Scatterer | None = None
+    radiating_cable: bool = False
+    drift_db: float = 0.0  # reached after `drift_time`, and gone again after as long once more
+    drift_deg: float = 0.0
+    drift_time: float = 7200.0
+
+    @cached_property
+    def sources(self) -> Dipoles:
+        """Everything that radiates and turns with the rotator."""
+        mounted = self.antenna + antennas.leaking_cable() if self.radiating_cable else self.antenna
+        return mounted.shifted(*self.aut_offset, 0.0)
+
+    @property
+    def echo_path(self) -> float | None:
+        """Metres by which the way round by the scatterer exceeds the direct one, at z = 0."""
+        if self.scatterer is None:
+            return None
+        place = self.scatterer.position
+        return math.hypot(*place) + math.dist(place, (self.radius, 0, 0)) - self.radius
+
+    def s21(self, frequencies: ArrayLike, phi_deg: ArrayLike, z: ArrayLike, roll_deg: ArrayLike) -> Complexes:
+        """Readings free of noise and drift, shape (F, ...) with the positions broadcast together."""
+        hertz = tuple(np.atleast_1d(np.asarray(frequencies, dtype=float)).tolist())
+        places = np.stack(np.broadcast_arrays(phi_deg, z, roll_deg)).astype(float)
+        flat = places.reshape(3, -1)
+        pairs = len(hertz) * len(self.sources.positions) * len(self.probe.positions)
+        step = max(1, _PAIRS_AT_ONCE // pairs)
+        k = _wavenumbers(hertz)
+        values = np.empty((len(hertz), flat.shape[1]), dtype=complex)
+        for first in range(0, flat.shape[1], step):
+            values[:, first : first + step] = self._received(k, *flat[:, first : first + step])
+        field_scale, probe_scale = _scales(self, hertz)
+        return (values * (field_scale * probe_scale)[:, None]).reshape(len(hertz), *places.shape[1:])
+
+    def far_field(
+        self, frequency: float, theta_deg: ArrayLike, phi_deg: ArrayLike
+    ) -> tuple[Complexes, Complexes]:
+        """What a perfect transform of `s21` gives without the room, for a probe that reads 1 on its axis."""
+        e_theta, e_phi = self.sources.far_field(_wavenumber(frequency), theta_deg, phi_deg)
+        scale = _scales(self, (frequency,))[0][0]
+        return scale * e_theta, scale * e_phi
+
+    def probe_pattern(
+        self, frequency: float, theta_deg: ArrayLike, phi_deg: ArrayLike, roll_deg: float = 0.0
+    ) -> tuple[Complexes, Complexes]:
+        """The probe's far field as a transmitter looking along its +x with z up; 1 along +z on its axis."""
+        e_theta, e_phi = self.probe.turned(0, roll_deg).far_field(_wavenumber(frequency), theta_deg, phi_deg)
+        scale = _scales(self, (frequency,))[1][0]
+        return scale * e_theta, scale * e_phi
+
+    def through(self, frequency: ArrayLike) -> Complexes:
+        """S21 with the two cables joined."""
+        hertz = np.asarray(frequency, dtype=float)
+        loss_db = self.cable_loss_db * np.sqrt(hertz / self.frequency)
+        joined: Complexes = 10 ** (-loss_db / 20) * np.exp(-2j * np.pi * hertz * self.cable_delay)
+        return joined
+
+    def probe_gain_dbi(self, frequency: float) -> float:
+        """On its axis. The probe is lossless and matched."""
+        k = _wavenumbers(frequency)
+        return 10 * math.log10(abs(_on_axis(self.probe, k)[0]) ** 2 / self.probe.mean_intensity(k)[0])
+
+    def directivity_dbi(self, frequency: float) -> float:
+        strongest = self.sources.peak(_wavenumber(frequency))[0]
+        return 10 * math.log10(strongest / self.sources.mean_intensity(_wavenumbers(frequency))[0])
+
+    def gain_dbi(self, frequency: float) -> float:
+        return self.directivity_dbi(frequency) + 10 * math.log10(self.efficiency)
+
+    def realised_gain_dbi(self, frequency: float) -> float:
+        return self.gain_dbi(frequency) + 10 * math.log10(1 - self.reflection**2)
+
+    def peak_deg(self, frequency: float) -> tuple[float, float]:
+        """θ and φ of the main beam."""
+        return self.sources.peak(_wavenumber(frequency))[1:]
+
+    def noise(self, power_dbm: float, if_bandwidth: float) -> float:
+        """The rms of one complex reading."""
+        return math.pow(10, (self.noise_db - power_dbm) / 20) * math.sqrt(if_bandwidth / 100)
+
+    def _received(self, k: Floats, phi_deg: Floats, z: Floats, roll_deg: Floats) -> Complexes:
+        """Unscaled readings (F, M), worked out in the antenna's frame."""
+        room = rotation(2, phi_deg)
+        # The probe looks at the axis, so its own frame is the room's turned half round.
+        pose = np.swapaxes(room @ rotation(2, 180.0) @ rotation(0, roll_deg), -1, -2)
+        mount = self.radius * room[:, :, 0] + np.outer(z, [0, 0, 1])
+        places = mount[:, None] + self.probe.positions @ pose
+        moments = self.probe.moments @ pose
+        sent, heard = self.sources.feed_phases(k), self.probe.feed_phases(k)
+        k = k[:, None, None, None]
+
+        separation = places[:, :, None] - self.sources.positions
+        direct = coupling(k, separation, self.sources.moments, moments[:, :, None])
+        readings: Complexes = np.einsum("fmps,fp,fs->fm", direct, heard, sent)
+        if self.scatterer:
+            spot = (room @ self.scatterer.position)[:, None, None]
+            axes = np.eye(3, dtype=complex)[:, None]
+            lit = coupling(k, spot - self.sources.positions, self.sources.moments, axes)
+            seen = coupling(k, places[:, None] - spot, axes, moments[:, None])
+            echo = np.einsum("fmcs,fs->fmc", lit, sent) * np.einsum("fmcp,fp->fmc", seen, heard)
+            readings -= math.sqrt(self.scatterer.cross_section / (4 * math.pi)) * echo.sum(axis=-1)
+        return readings
+
+
+def _on_axis(probe: Dipoles, k: Floats) -> Complexes:
+    """The z component of a probe's far field along +x."""
+    return (probe.feed_phases(k) * np.exp(1j * np.outer(k, probe.positions[:, 0]))) @ probe.moments[:, 2]
+
+
+@lru_cache(maxsize=32)
+def _scales(scene: Scene, frequencies: tuple[float, ...]) -> tuple[Complexes, Complexes]:
+    """Factors that bring the sources' field to S21 units, and the probe's response on its axis to 1."""
+    k = _wavenumbers(frequencies)
+    on_axis = _on_axis(scene.probe, k)
+    probe_gain = np.abs(on_axis) ** 2 / scene.probe.mean_intensity(k)
+    radiated = scene.efficiency * (1 - scene.reflection**2) / scene.sources.mean_intensity(k)
+    return scene.through(frequencies) * np.sqrt(radiated * probe_gain) / (2 * k), 1 / on_axis
+
+
+def _presets() -> dict[str, Scene]:
+    plain = Scene()
+    off_axis = replace(plain, description="the panel mounted 20 cm off the axis", aut_offset=(0.18, 0.087))
+    return {
+        "default": plain,
+        "directive-probe": replace(
+            plain, description="the panel seen by a probe of eight dipoles", probe=antennas.directive_probe()
+        ),
+        "standard-gain": replace(
+            plain,
+            description="a reference antenna for gain by comparison, with the same probe and cables",
+            antenna=antennas.standard_gain_antenna(),
+            efficiency=0.95,
+            reflection=0.05,
+        ),
+        "off-axis": off_axis,
+        "scatterer": replace(
+            plain, description="the panel, with an object in the room", scatterer=Scatterer()
+        ),
+        "off-axis-scatterer": replace(
+            off_axis, description="the panel off the axis, with an object in the room", scatterer=Scatterer()
+        ),
+        "radiating-cable": replace(
+            plain, description="the panel, with a feed cable that radiates below it", radiating_cable=True
+        ),
+        "drift": replace(
+            plain, description="the panel, with cables that drift by 1 dB and 20°", drift_db=1, drift_deg=20
+        ),
+    }
+
+
+SCENES = _presets()
