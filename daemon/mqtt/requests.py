@@ -6,6 +6,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Collection
+from concurrent.futures import Future
 from typing import get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -44,6 +45,8 @@ class RequestDesk:
         self._answer = answer
         self._waiting: queue.SimpleQueue[tuple[str, _Request] | None] = queue.SimpleQueue()
         self._answered: dict[tuple[str, str], tuple[bytes, Message]] = {}
+        self._starting = False
+        self._early_stops: dict[str, Future[Message]] = {}
         self._closed = False
         self._last_complaint = -COMPLAINT_INTERVAL
         self._worker = threading.Thread(target=self._work, name="mqtt-requests", daemon=True)
@@ -70,7 +73,20 @@ class RequestDesk:
         elif self._waiting.qsize() >= MOST_WAITING:
             self._answer(verb, _refusal(request, "too many requests are waiting; send this one again"))
         else:
+            if verb == "stop" and self._starting:
+                self._stop_early(request)
             self._waiting.put((verb, request))
+
+    def _stop_early(self, request: _Request) -> None:
+        """A start can take many seconds, which a moving axis must not spend waiting for its stop.
+
+        The stop still takes its turn afterwards, to catch the scan that the start may yet queue.
+        """
+        if request.id not in self._early_stops and ("stop", request.id) not in self._answered:
+            early = self._early_stops[request.id] = Future()
+            threading.Thread(
+                target=lambda: early.set_result(self._carry_out("stop", request)), daemon=True
+            ).start()
 
     @staticmethod
     def _read(verb: str, payload: bytes, retained: bool) -> _Request | str:
@@ -101,13 +117,23 @@ class RequestDesk:
         key = (verb, request.id)
         digest = hashlib.sha256(request.model_dump_json().encode()).digest()
         if key not in self._answered:
-            self._answered[key] = (digest, self._carry_out(verb, request))
+            self._answered[key] = (digest, self._in_turn(verb, request))
             if len(self._answered) > MOST_REMEMBERED:
                 del self._answered[next(iter(self._answered))]
+        if verb == "stop":
+            self._early_stops.pop(request.id, None)
         first_digest, response = self._answered[key]
         if digest != first_digest:
             return _refusal(request, "this id was used for a different request; give each its own")
         return response
+
+    def _in_turn(self, verb: str, request: _Request) -> Message:
+        early = self._early_stops.get(request.id) if verb == "stop" else None
+        earlier = early.result() if early else None
+        self._starting = verb == "start"
+        response = self._carry_out(verb, request)
+        self._starting = False
+        return earlier if earlier and earlier["ok"] else response
 
     def _carry_out(self, verb: str, request: _Request) -> Message:
         if self._closed:

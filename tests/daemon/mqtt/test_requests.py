@@ -150,6 +150,21 @@ def test_a_slow_command_holds_up_no_publishing_and_a_flood_is_turned_away(enable
     assert heard.request("lab", "pause", "extra")["ok"]
 
 
+def test_a_stop_does_not_wait_for_a_slow_start_and_also_catches_its_scan(enable, heard, commands):
+    enable("start", "stop")
+    heard.request("lab", "stop", "old")
+    commands.proceed.clear()
+    heard.publish("scanctl/lab/request/start", {"id": "slow", "scan": SCAN})
+    eventually(lambda: len(commands.calls) == 2)
+    for name in ("old", "new", "new"):
+        heard.publish("scanctl/lab/request/stop", {"id": name})
+    heard.request("lab", "pause", "off-so-answered-at-once")
+    eventually(lambda: len(commands.calls) == 3)
+    commands.proceed.set()
+    eventually(lambda: len(heard.payloads("response/stop")) == 4)
+    assert [call[0] for call in commands.calls] == ["stop", "start", "stop", "stop"]
+
+
 def test_requests_still_waiting_at_shutdown_are_refused(commands):
     answers = []
     desk = RequestDesk(commands, ["resume"], lambda verb, answer: answers.append(answer["error"]))
