@@ -13,7 +13,34 @@ from nearfield.sampling.request import Point, Request
 from nearfield.units import format_frequency
 
 MOST_POSITIONS = 1_000_000
-T = dict(chi=1.1, guard=1.5, extra=1.5, ang=1.0, ang1=0.9, wide=0.75)
+# The expansion's accuracy falls fast as the step nears its limit.
+_WIDENED_SHARE = 0.75
+_OVERSAMPLING = 1.15
+
+
+class _Margins(NamedTuple):
+    """What is added to the Nyquist counts: U intervals along the scan, and orders up to x around a ring."""
+
+    steps_per_root: float  # times √U
+    steps_per_radian: float  # of elevation; these carry a flat antenna, whose U is near zero
+    steps: float
+    orders_per_root: float  # times ∛x
+    orders: float
+
+
+# By accuracy in dB; `python -m benchmarks.sampling` measures what they deliver.
+_MARGINS = {
+    -80.0: _Margins(3.8, 3.3, 2.7, 2.2, 3.2),
+    -60.0: _Margins(2.3, 2.0, 1.5, 1.4, 2.2),
+    -45.0: _Margins(1.08, 1.0, 0.6, 0.75, 1.38),
+    -30.0: _Margins(0.6, 0.5, 0.6, 0.45, 1.1),
+    -10.0: _Margins(0.2, 0.3, 0.6, 0.3, 0.7),
+}
+
+
+def _margins(accuracy_db: float) -> _Margins:
+    columns = zip(*_MARGINS.values(), strict=True)
+    return _Margins(*(float(np.interp(accuracy_db, list(_MARGINS), column)) for column in columns))
 
 
 class Ring(NamedTuple):
@@ -42,8 +69,10 @@ class HeightScale:
         intervals = nyquist_intervals(
             request.frequency, radius, outline, self._z, far_echoes=_filtered(request)
         )
-        self._steps = T["chi"] * intervals + T["guard"] * (elevation - elevation[0])
-        self.count = math.ceil(self._steps[-1] + T["extra"])
+        margins = _margins(request.accuracy_db)
+        density = _OVERSAMPLING + margins.steps_per_root / math.sqrt(max(intervals[-1], 1e-9))
+        self._steps = density * intervals + margins.steps_per_radian * (elevation - elevation[0])
+        self.count = max(2, math.ceil(self._steps[-1] + margins.steps))
         self._steps *= self.count / self._steps[-1]
 
     def steps(self, z: Floats) -> Floats:
@@ -54,11 +83,13 @@ class HeightScale:
 
 
 def angles_needed(request: Request, z: float) -> int:
-    outline = request.outline
-    # An echo arrives level, so it keeps every order at every height.
-    level = outline.centre_z if _filtered(request) else z
-    size = float(highest_order(request.frequency, request.radius, outline, level))
-    return 2 * math.ceil(size + T["ang"] * math.cbrt(size) + T["ang1"]) + 1
+    outline, margins = request.outline, _margins(request.accuracy_db)
+    per_root = margins.orders_per_root
+    if _filtered(request):
+        # An echo arrives level, so it keeps every order at every height.
+        z, per_root = outline.centre_z, max(per_root, 1.5)
+    size = float(highest_order(request.frequency, request.radius, outline, z))
+    return 2 * math.ceil(size + per_root * math.cbrt(size) + margins.orders) + 1
 
 
 def sparse_rings(request: Request) -> list[Ring]:
@@ -69,8 +100,8 @@ def sparse_rings(request: Request) -> list[Ring]:
 
 def even_rings(request: Request) -> list[Ring]:
     outline = request.outline
-    z_step = request.z_step or default_z_step(request)
-    angles = angles_needed(request, outline.centre_z) + 1
+    z_step = request.z_step or _default_z_step(request)
+    angles = angles_needed(request, outline.centre_z) + 3
     if request.phi_step_deg:
         angles = _whole_steps(360, request.phi_step_deg)
     elif request.scheme == "classical":
@@ -81,12 +112,12 @@ def even_rings(request: Request) -> list[Ring]:
     return [Ring(z, angles) for z in _tidy(request, np.linspace(request.z_low, request.z_high, steps + 1))]
 
 
-def default_z_step(request: Request) -> float:
+def _default_z_step(request: Request) -> float:
     half_wave = SPEED_OF_LIGHT / request.frequency / 2
     if request.scheme == "classical" or _filtered(request):
         return half_wave
     sphere = math.hypot(request.outline.reach, request.outline.height / 2)
-    return half_wave * max(1.0, T["wide"] * request.radius / (sphere + half_wave / 2))
+    return half_wave * max(1.0, _WIDENED_SHARE * request.radius / (sphere + half_wave / 2))
 
 
 def _filtered(request: Request) -> bool:
