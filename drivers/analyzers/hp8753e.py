@@ -46,7 +46,7 @@ class Hp8753Options(LaboratoryOptions):
     address: str = Field(
         description="A Prologix adapter's serial port or host[:port], or a VISA resource such as "
         "GPIB0::16::INSTR",
-        examples=["/dev/serial/by-id/usb-Prologix_Prologix_GPIB-USB_Controller_PX000000-if00-port0"],
+        examples=["/dev/cylscan/prologix"],
     )
     gpib_address: int = Field(16, ge=0, le=30, description="The analyser's address behind a Prologix adapter")
     model: Literal["8753E", "8753D", "8753ES", "8753ET"] = Field(

@@ -32,8 +32,8 @@ _POINT = struct.Struct("<I4f")
 class NanoVnaHOptions(AnalyzerOptions):
     address: str = Field(
         min_length=1,
-        description="The analyser's serial port",
-        examples=["/dev/serial/by-id/usb-nanovna.com_NanoVNA-H4_400-if00"],
+        description="The analyser's serial port, by a stable name such as those in /dev/serial/by-id/",
+        examples=["/dev/cylscan/nanovna"],
     )
     max_frequency_hz: float = Field(
         1.5e9, gt=_LOWEST_HZ, le=2.7e9, description="The highest frequency at which this unit is of use"

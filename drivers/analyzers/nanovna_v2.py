@@ -36,8 +36,8 @@ _BEGUN_EARLIER = 2  # records after a clear that may hold something of the last 
 class NanoVnaV2Options(AnalyzerOptions):
     address: str = Field(
         min_length=1,
-        description="The analyser's serial port",
-        examples=["/dev/serial/by-id/usb-Black_Sphere_Technologies_CDC-ACM_Demo_DEMO-if00"],
+        description="The analyser's serial port, by a stable name such as those in /dev/serial/by-id/",
+        examples=["/dev/cylscan/nanovna"],
     )
     drive: int = Field(3, ge=0, le=3, description="Source strength above 140 MHz, from 0 to 3 (the most)")
     max_frequency_hz: float = Field(

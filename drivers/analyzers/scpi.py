@@ -54,10 +54,10 @@ class KeysightPna(_NamedTraces):
         "SENS1:SWE:MODE": "HOLD",
     }
     _trigger = ("SENS1:SWE:MODE SING",)
-    _axis_question = "CALC1:X?"
+    _axis_question = "SENS1:X?"
     _catalogue = "CALC1:PAR:CAT:EXT?"
     _definition = f"CALC1:PAR:EXT '{_TRACE}',S21"
-    _selection_questions = (_catalogue, "CALC1:PAR:SEL?")
+    _selection_questions = ("CALC1:PAR:SEL?", _catalogue)
 
     def _segment(self, run: Run) -> list[str]:
         return [*super()._segment(run), "STAT ON"]
@@ -80,7 +80,7 @@ class RohdeSchwarzZnb(_NamedTraces):
     _axis_question = "CALC1:DATA:STIM?"
     _catalogue = "CALC1:PAR:CAT?"
     _definition = f"CALC1:PAR:SDEF '{_TRACE}','S21'"
-    _selection_questions = (_catalogue, "CALC1:PAR:SEL?")
+    _selection_questions = ("CALC1:PAR:SEL?", _catalogue)
 
     def _segment(self, run: Run) -> list[str]:
         # A segment of one point has no start frequency of its own.

@@ -18,7 +18,7 @@ from drivers.protocols import AppliedSweep, Identity, Sweep
 
 _SCPI_PORT = 5025
 _QUEUED_ERRORS = 100
-_SET_UP_S = 3.0  # interpolating a calibration keeps the analyser busy
+_SET_UP_S = 1.0  # interpolating a calibration keeps the analyser busy
 _SPAN = ("SENS1:FREQ:STAR", "SENS1:FREQ:STOP", "SENS1:SWE:POIN")
 
 
@@ -71,8 +71,8 @@ class ScpiDriver(LaboratoryDriver[ScpiOptions, Link]):
 
     def rf_off(self) -> bool:
         def switch() -> None:
-            self._send("OUTP OFF")
-            self._require_rf("OUTP?", False)
+            self._send("OUTP:STAT 0")
+            self._require_rf("OUTP:STAT?", False)
 
         return self._switch_off(switch)
 
@@ -99,12 +99,12 @@ class ScpiDriver(LaboratoryDriver[ScpiOptions, Link]):
         require_power(sweep.power_dbm, power)
         self._set(f"{self._bandwidth} {sweep.if_bandwidth:.10g}", mend="choose an IF bandwidth that it has")
         frequencies, notes = self._tune(sweep.frequencies, runs)
-        self._set("OUTP ON")
+        self._set("OUTP:STAT 1")
         self._note_settings()
         for header, value in self._fixed_settings().items():
             self._require(f"{header}?", value, *["0"] * (value == "OFF"))
         self._require_s21()
-        self._require_rf("OUTP?", True)
+        self._require_rf("OUTP:STAT?", True)
         if self._ask_number("SOUR1:POW?") != power or set(self._axis()) != set(frequencies):
             raise changed("its power or frequencies moved while it was being set up")
         bandwidth = self._ask_number(f"{self._bandwidth}?")
@@ -137,7 +137,7 @@ class ScpiDriver(LaboratoryDriver[ScpiOptions, Link]):
             raise PassingFault(f"the analyser reported {errors} during the sweep: look at its screen")
 
     def _settings(self) -> Mapping[str, object]:
-        headers = [*self._fixed_settings(), "SOUR1:POW", self._bandwidth, "SENS1:CORR:STAT", "OUTP"]
+        headers = [*self._fixed_settings(), "SOUR1:POW", self._bandwidth, "SENS1:CORR:STAT", "OUTP:STAT"]
         questions = [*(f"{header}?" for header in headers), *self._selection_questions]
         return {question: self._ask(question) for question in questions} | {"its sweep": self._axis()}
 

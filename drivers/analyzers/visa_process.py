@@ -38,10 +38,19 @@ def _perform(resource: Any, verb: str, seconds: float, text: str) -> bytes:
     if verb == "poll":
         return b"%d" % resource.read_stb()
     if verb == "clear":
-        resource.clear()
+        _clear(resource)
     else:
         resource.write_raw(text.encode("latin-1"))
     return b""
+
+
+def _clear(resource: Any) -> None:
+    """Send a device clear where there is one; pyvisa-py has none for USB."""
+    try:
+        resource.clear()
+    except Exception as error:
+        if not (isinstance(error, NotImplementedError) or "VI_ERROR_NSUP_OPER" in str(error)):
+            raise
 
 
 def _listen(parent: socket.socket, requests: "queue.SimpleQueue[bytes]") -> None:

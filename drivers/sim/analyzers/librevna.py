@@ -1,6 +1,7 @@
 """The LibreVNA-GUI program's SCPI server, with an analyser plugged into it."""
 
 import math
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +20,9 @@ from drivers.sim.wires import TcpWire, Wire
 _SERIAL = "206039903350"
 _COMMAND_ERROR = 32
 _WINDING_DOWN_S = 0.002  # a single sweep stops only when the first point of the next one arrives
+_LONG_FORM = re.compile(
+    r"(DEV)ICE|(CONN)ECT|(FREQ)UENCY|(ACQ)UISITION|(STIM)ULUS|(TRAC)E|(PARAM)ETER|(FIN)ISHED|(CAL)IBRATION"
+)
 _LIMITS = {
     "VNA:STIM:LVL": (-40.0, 0.0),
     "VNA:ACQ:IFBW": (6.0, 50e3),
@@ -76,6 +80,7 @@ class LibreVna(Emulator):
     def _step(self) -> None:
         for command in filter(None, self._take_line().decode("latin-1").strip().upper().split(";")):
             header, *arguments = command.lstrip(":").split() or [""]
+            header = _LONG_FORM.sub(lambda match: match[match.lastindex or 0], header)
             try:
                 if not header.endswith("?"):
                     self._obey(header, arguments)

@@ -27,7 +27,8 @@ class NanoVnaH(Emulator):
         self._count = 3  # of periods summed for each point, less one
         self.corrected = False
         self._delay_s = 120e-12  # left on the touchscreen by the last user
-        self._buffer: list[complex] = [0j] * 101
+        self._frequencies = list(range(1_000_000, 102_000_000, 1_000_000))
+        self._buffer = [0j] * len(self._frequencies)
         self._busy_until = -math.inf
 
     def _touch_panel(self) -> None:
@@ -38,7 +39,7 @@ class NanoVnaH(Emulator):
         self._wait_until(self._busy_until)
         self._write(line + b"\r\n")
         command, *arguments = line.decode("latin-1").split() or [""]
-        numbers = [int(text) if text.isdecimal() else 0 for text in arguments]
+        numbers = [_whole_number(text) for text in arguments]
         if len(numbers) > 4:
             lines = ["too many arguments, max 4"]
         elif command in ("scan", "scan_bin"):
@@ -55,6 +56,8 @@ class NanoVnaH(Emulator):
             case "pause" | "resume", _:
                 self.paused = command == "pause"
                 return []
+            case "frequencies", _:
+                return list(map(str, self._frequencies))
             case "data", _:  # whatever is there, with no sweep
                 return [f"{value.real:f} {value.imag:f}" for value in self._buffer]
             case "bandwidth", [count]:
@@ -91,8 +94,8 @@ class NanoVnaH(Emulator):
             value * cmath.exp(2j * math.pi * frequency * delay)
             for frequency, value in zip(frequencies, values, strict=True)
         ]
-        self.paused = True
-        reply = self._printed(frequencies, mask) + _PROMPT
+        self._frequencies, self.paused = frequencies, True
+        reply = self._printed(mask) + _PROMPT
         try:
             self._wait_until(self._busy_until)
         except Disconnected:
@@ -103,9 +106,9 @@ class NanoVnaH(Emulator):
         self._say_trace(reply, slice(size, -len(_PROMPT), size) if mask & _BINARY and mask & _S21 else None)
         return []
 
-    def _printed(self, frequencies: list[int], mask: int) -> bytes:
-        output = struct.pack("<2H", mask & 0xFFFF, len(frequencies)) if mask & _BINARY else b""
-        for frequency, value in zip(frequencies, self._buffer, strict=True):
+    def _printed(self, mask: int) -> bytes:
+        output = struct.pack("<2H", mask & 0xFFFF, len(self._buffer)) if mask & _BINARY else b""
+        for frequency, value in zip(self._frequencies, self._buffer, strict=True):
             parts = interleaved([REFLECTION] * bool(mask & _S11) + [value] * bool(mask & _S21))
             if mask & _BINARY:
                 output += struct.pack("<I", frequency & 0xFFFFFFFF) * (mask & _FREQUENCY)
@@ -114,3 +117,11 @@ class NanoVnaH(Emulator):
                 fields = [str(frequency)] * (mask & _FREQUENCY) + [f"{part:.9f}" for part in parts]
                 output += "".join(f"{field} " for field in fields).encode() + b"\r\n"
         return output
+
+
+def _whole_number(text: str) -> int:
+    """Decimal, 0x or 0b; the firmware reads anything else as zero."""
+    try:
+        return abs(int(text, 10 if text.isdecimal() else 0))
+    except ValueError:
+        return 0

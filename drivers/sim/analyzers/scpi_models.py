@@ -112,7 +112,7 @@ class Pna(_NamedTraces):
                 return "CONT" if self._continuous else "SING" if self._trace.sweeping else "HOLD"
             case "CALC:PAR:CAT:EXT?", _:
                 return self._catalogue()
-            case "CALC:X?", _:
+            case "SENS:X?" | "CALC:X?", _:
                 return self._axis_reply()
             case "SENS:SWE:MODE", "HOLD" | "CONT" as mode:
                 self._continuous = mode == "CONT"
