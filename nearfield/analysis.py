@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from nearfield import checks
 from nearfield.drift import Drift
+from nearfield.errors import InputError
 from nearfield.gain import Calibration, GainReference, calibrate
 from nearfield.methods import transform
 from nearfield.parameters.polarisation import check_co_polar
@@ -120,6 +121,8 @@ def analyse(
     `settings` are only reported.
     """
     check_co_polar(co_polar)
+    if calibrated and gain and gain.through_db is not None:
+        raise InputError("readings are either V/m (--calibrated) or S21 (--probe-gain, --through), not both")
     probe = probe or load_probe("ideal")
     if flip_phase:
         scan = checks.flip_phase(scan)

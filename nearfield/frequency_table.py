@@ -67,7 +67,9 @@ def _read_table(path: PathLike) -> FrequencyTable:
             continue
         row = _ROW.fullmatch(cells)
         if row is None:
-            if rows or re.match(rf"{_NUMBER}\s*([kmg]?hz)?\s+{_NUMBER}", cells, re.IGNORECASE):
+            # A title may begin with a model number, but not once the header has been seen.
+            start = _NUMBER if header_unit else rf"{_NUMBER}\s*([kmg]?hz)?\s+{_NUMBER}"
+            if rows or re.match(start, cells, re.IGNORECASE):
                 raise InputError(f"{path}, line {number}: expected a frequency and one level in dB")
             if re.search(r"(?<![a-z])dbd(?![a-z])", line, re.IGNORECASE):
                 raise InputError(f"{path}, line {number}: gains are read in dBi; add 2.15 dB to those in dBd")

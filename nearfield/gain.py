@@ -121,7 +121,8 @@ class Calibration:
 def calibrate(given: GainReference, frequencies: Floats, probe: str) -> tuple[list[Calibration], list[str]]:
     """Look up the reference at each frequency, before any time goes on the transform; also give warnings."""
     columns: dict[str, list[float]] = {}
-    method, warnings = None, []
+    method = None
+    warnings: list[str] = []
     offsets: list[float | None] = [None] * len(frequencies)
     if given.standard is not None and given.standard_gain_dbi is not None:
         method = "comparison"

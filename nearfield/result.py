@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 
-from nearfield.arrays import amplitude_db
+from nearfield.arrays import power_db
 from nearfield.gain import Calibration, Gain
-from nearfield.parameters import Parameters, find_peak, parameters
+from nearfield.parameters import Parameters, parameters
+from nearfield.parameters.fields import squared_length
 from nearfield.parameters.two_cuts import TwoCuts, two_cut_directivity
+from nearfield.pattern import FarField
 from nearfield.scan import NearField
 from nearfield.solution import Solution
 
 # A fit this uncertain within the valid angles says nothing of what lies beyond them.
 _TRUSTED_FIT_DB = -20.0
+_STRONGER_DB = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +40,7 @@ def evaluate(solution: Solution, scan: NearField, co_polar: str, calibration: Ca
     both = len(measured) == 2
     extrapolated = solution.method == "fit" and solution.error.total_db < _TRUSTED_FIT_DB
     figures = parameters(solution.pattern, co_polar=co_polar if both else None, extrapolated=extrapolated)
-    warnings = [*solution.warnings, *_beam_warnings(solution, figures)]
+    warnings = [*solution.warnings, *_beam_warnings(solution.pattern, figures)]
     gain = calibration.gain(figures.peak_field, figures.directivity_dbi) if calibration else None
     if gain:
         warnings += gain.warnings(solution.error.directivity_db)
@@ -50,19 +53,19 @@ def evaluate(solution: Solution, scan: NearField, co_polar: str, calibration: Ca
     return Result(solution, figures, two_cuts, gain, measured, tuple(warnings))
 
 
-def _beam_warnings(solution: Solution, figures: Parameters) -> list[str]:
-    pattern, warnings = solution.pattern, []
+def _beam_warnings(pattern: FarField, figures: Parameters) -> list[str]:
     low, high = pattern.valid_theta_deg
+    valid = f"the valid angles (θ {low:.0f}° to {high:.0f}°)"
     mend = "Scan a taller cylinder, or mount the antenna with its beam nearer the horizon."
     if "peak_theta_deg" in figures.outside_valid:
-        warnings.append(
-            f"The beam is not within the valid angles (θ {low:.0f}° to {high:.0f}°): the strongest field found "
-            f"is at θ {figures.peak_theta_deg:.0f}°, so the peak and the directivity are uncertain. {mend}"
-        )
-    elif (strongest := find_peak(pattern, anywhere=True)).field > 1.01 * figures.peak_field:
-        warnings.append(
-            f"The field at θ {strongest.theta_deg:.0f}°, outside the valid angles (θ {low:.0f}° to {high:.0f}°), "
-            f"is {amplitude_db(strongest.field / figures.peak_field):.1f} dB above the peak given, which may "
-            f"be only a side lobe. {mend}"
-        )
-    return warnings
+        return [
+            f"The beam is not within {valid}: the strongest field found is at θ "
+            f"{figures.peak_theta_deg:.0f}°, so the peak and the directivity are uncertain. {mend}"
+        ]
+    rings_db = power_db(squared_length(pattern.e_theta, pattern.e_phi).max(axis=1) / figures.peak_field**2)
+    if rings_db.max() > _STRONGER_DB:
+        return [
+            f"The field at θ {pattern.theta_deg[rings_db.argmax()]:.0f}°, outside {valid}, is "
+            f"{rings_db.max():.1f} dB above the peak given, which may be only a side lobe. {mend}"
+        ]
+    return []

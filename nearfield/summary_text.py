@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from nearfield.units import format_frequency, format_length
+from nearfield.units import format_frequency
 
 Summary = Mapping[str, Any]
 
@@ -51,11 +51,12 @@ class Figures:
         )
 
     def directivity(self) -> str:
-        return f"{self.text('directivity_dbi', 'z.2f', ' dBi')} ± {self.text('directivity_error_db', '.2f', ' dB')}"
+        error = self.text("directivity_error_db", ".2f", " dB")
+        return f"{self.text('directivity_dbi', 'z.2f', ' dBi')} ± {error}"
 
     def peak_phi(self) -> str:
         if self.value("azimuth.omnidirectional") and self.value("azimuth.shape") == "cone":
-            return f"{self.text('peak_phi_deg', '.0f', '°')} (omni)"
+            return "any"
         return f"{round(self.result['peak_phi_deg'], 1) % 360:.1f}°{self.marks('peak_phi_deg')}"
 
     def peak(self) -> str:
@@ -86,7 +87,7 @@ class Figures:
     def sense(self) -> str:
         sense = self.value("polarisation.sense")
         if sense == "linear" or "†" in self.marks("polarisation.sense"):
-            return "linear" if sense == "linear" else "linear within the error"
+            return "linear" if sense == "linear" else "undetermined†"
         return f"{sense}-hand{self.marks('polarisation.sense')}"
 
     def gain_rows(self) -> Iterator[Row]:
@@ -114,7 +115,7 @@ class Figures:
         return (f"{area:.3g} m²" if area >= 0.1 else f"{area * 1e4:.3g} cm²") + self.marks(key)
 
     def regions(self) -> str:
-        reactive, far = (format_length(self.result[f"{kind}_limit_m"]) for kind in ("reactive", "far_field"))
+        reactive, far = (f"{self.result[f'{kind}_limit_m']:.3g} m" for kind in ("reactive", "far_field"))
         return f"reactive to {reactive}, far field from {far}"
 
     def two_cuts(self) -> str:
@@ -145,7 +146,7 @@ def _details(figures: Figures) -> Iterator[Row]:
         yield Row("Polarisation", f"{figures.co_polar()}, cross-polar discrimination {discrimination}")
         axial_ratio = figures.text("polarisation.axial_ratio_db", unit=" dB")
         tilt = figures.text("polarisation.tilt_deg", unit="°")
-        yield Row("Ellipse", f"{figures.sense()}, axial ratio {axial_ratio}, tilt {tilt}")
+        yield Row("Ellipse", f"sense {figures.sense()}, axial ratio {axial_ratio}, tilt {tilt}")
     else:
         yield Row("Polarisation", figures.co_polar())
     if figures.value("effective_aperture_m2"):
@@ -155,7 +156,7 @@ def _details(figures: Figures) -> Iterator[Row]:
     if two_cuts := figures.two_cuts():
         yield Row("From two cuts", two_cuts)
     yield Row("Valid angles", figures.valid_angles())
-    yield Row("Estimated error", figures.text("error_db", ".0f", " dB") + " relative to the peak")
+    yield Row("Estimated error", figures.text("error_db", "+z.0f", " dB") + " relative to the peak")
     yield Row("Method", ": ".join(filter(None, (figures.value("method"), figures.value("reason")))))
 
 

@@ -9,6 +9,7 @@ from nearfield.arrays import Flags, Floats
 
 # This near a pole a beam's azimuth is an accident of noise, so it must not orient the cuts.
 POLAR_CAP_DEG = 2.0
+_ROUNDING_DEG = 1e-4
 
 
 def unit_vectors(theta_deg: ArrayLike, phi_deg: ArrayLike) -> tuple[Floats, Floats, Floats]:
@@ -31,7 +32,7 @@ def angles_of(vectors: Floats) -> tuple[Floats, Floats]:
 def within(theta_deg: ArrayLike, valid_theta_deg: tuple[float, float]) -> Flags:
     low, high = valid_theta_deg
     theta = np.asarray(theta_deg, dtype=np.float64)
-    return (theta >= low - 1e-6) & (theta <= high + 1e-6)
+    return (theta >= low - _ROUNDING_DEG) & (theta <= high + _ROUNDING_DEG)
 
 
 class BeamFrame(NamedTuple):

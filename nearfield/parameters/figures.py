@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nearfield.arrays import amplitude_db, power_db
+from nearfield.arrays import power_db
 from nearfield.constants import FREE_SPACE_IMPEDANCE, SPEED_OF_LIGHT
 from nearfield.parameters.cuts import Cut, principal_cuts
 from nearfield.parameters.directions import beam_frame, within
 from nearfield.parameters.fields import field_at
-from nearfield.parameters.lobes import CutFigures, cut_figures
+from nearfield.parameters.lobes import REAR_SECTOR_DEG, CutFigures, cut_figures
 from nearfield.parameters.peak import Peak, find_peak
 from nearfield.parameters.polarisation import (
     GREATEST_RATIO_DB,
@@ -25,7 +25,6 @@ from nearfield.parameters.polarisation import (
 )
 from nearfield.pattern import FarField
 
-_REAR_SECTOR_DEG = 30.0
 # With more of the power than this outside the valid angles, the directivity is marked (0.2 dB).
 _MARKED_POWER_SHARE = 0.05
 _FIGURES_OF_POWER = ("directivity_dbi", "beam_solid_angle_sr", "effective_aperture_m2")
@@ -92,7 +91,7 @@ def parameters(pattern: FarField, *, co_polar: str | None = "auto", extrapolated
     elevation, elevation_outside = cut_figures(elevation_cut, allowed=allowed)
 
     behind = azimuth_cut.power() / peak.field**2
-    rear = np.abs(azimuth_cut.angle_deg) >= 180 - _REAR_SECTOR_DEG
+    rear = np.abs(azimuth_cut.angle_deg) >= 180 - REAR_SECTOR_DEG
     share = _power_outside(pattern) / power
     outside = [f"elevation.{name}" for name in elevation_outside]
     outside += [f"azimuth.{name}" for name in azimuth_outside]
@@ -169,7 +168,7 @@ def _polarisation(
         ("rhcp", "lhcp"): circular(*upright),
     }
     partial = {
-        name: float(power_db(directivity) + max(amplitude_db(component / peak.field), -GREATEST_RATIO_DB))
+        name: 10 * math.log10(directivity) + _ratio_db(float(np.abs(component)) ** 2, peak.field**2)
         for names, pair in pairs.items()
         for name, component in zip(names, pair, strict=True)
     }

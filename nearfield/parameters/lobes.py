@@ -12,8 +12,8 @@ from nearfield.parameters.polarisation import GREATEST_RATIO_DB
 HALF_POWER_DB = float(power_db(0.5))
 # A dip shallower than this is ripple on a lobe, not a null between two.
 _LEAST_DIP_DB = 0.5
-# Farther from the beam a lobe is a back lobe, which the front-to-back ratio covers.
-_SIDE_LOBE_SPAN_DEG = 90.0
+# Within this of straight behind, a lobe is a back lobe, which the front-to-rear ratio covers.
+REAR_SECTOR_DEG = 30.0
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,8 @@ class _Side:
 
     def turning_points(self) -> list[int]:
         """List the indices of null, lobe, null... beyond the half-power point."""
-        points, index, sign = [], self.half_power_index, 1
+        points: list[int] = []
+        index, sign = self.half_power_index, 1
         while True:
             rest = sign * self.level_db[index:]
             turned = np.flatnonzero(rest > np.minimum.accumulate(rest) + _LEAST_DIP_DB)
@@ -104,7 +105,7 @@ def cut_figures(cut: Cut, *, allowed: Flags) -> tuple[CutFigures, list[str]]:
         null, *beyond = side.turning_points()
         nulls.append(side.vertex(null, bool(side.valid[: null + 2].all())))
         for index in beyond[::2]:
-            if abs(index * side.step_deg) <= _SIDE_LOBE_SPAN_DEG and allowed[side.order[index]]:
+            if abs(index * side.step_deg) < 180 - REAR_SECTOR_DEG and allowed[side.order[index]]:
                 lobes.append(side.vertex(index, bool(side.valid[index - 1 : index + 2].all())))
                 if index == beyond[0]:
                     record(name, lobes[-1].level_db, lobes[-1])

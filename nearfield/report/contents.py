@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from nearfield.analysis import Analysis
 
 _BASES = {
-    "ludwig-3": "by Ludwig's third definition about the beam",
+    "ludwig-3": "by Ludwig-3 about the beam, which is singular straight behind: read the total there",
     "theta-phi": "measured from the θ direction, as the beam is a ring",
     "circular": "in the IEEE sense",
 }
@@ -35,7 +35,9 @@ def plots_of(analysis: "Analysis", summary: Summary, detailed: list[int]) -> Ite
     main, *edges = detailed
     yield from _far_field_plots(analysis, Figures(summary["results"][main]), main)
     if edges:
-        caption = "The band round the directivity is its estimated error. Open dots are marked figures."
+        caption = (
+            "The band round the directivity is its estimated error. Open dots are figures marked * or †."
+        )
         draw = partial(draw_sweep, results=summary["results"])
         yield Plot("frequency", "sweep", "Figures against frequency", caption, 5.2, draw)
     for index in edges:
@@ -55,12 +57,11 @@ def _far_field_plots(analysis: "Analysis", figures: Figures, index: int) -> Iter
         caption += f" Co-polar is {figures.co_polar()}, {_BASES[co_polar.basis]}."
     yield Plot("polar", "overview", "Polar cuts" + at, caption, 4.2, partial(draw_polar, views=views))
     caption = "The same cuts. Levels near the estimated error, or below it, are uncertain."
-    yield Plot("cuts", "pattern", "Cuts" + at, caption, 3.2, partial(draw_cartesian, views=views))
+    yield Plot("cuts", "overview", "Cuts" + at, caption, 3.2, partial(draw_cartesian, views=views))
     caption = (
-        f"Both polarisations together; the solid's radius spans {SOLID_RANGE_DB} dB."
-        if co_polar
-        else f"From one polarisation; the solid's radius spans {SOLID_RANGE_DB} dB."
-    ) + " Grey and pale parts are outside the valid angles, and + is the peak."
+        f"{'The total field' if co_polar else 'From one polarisation'}; the solid's radius spans "
+        f"{SOLID_RANGE_DB} dB. Grey and pale parts are outside the valid angles, and + is the peak."
+    )
     yield Plot(
         "pattern", "pattern", "The whole pattern" + at, caption, 3.3, partial(draw_sphere, result=result)
     )
@@ -75,9 +76,10 @@ def _measurement_plots(analysis: "Analysis", index: int) -> Iterator[Plot]:
     frequency = scan.frequencies[0]
     at = f" at {format_frequency(frequency)}"
     dotted = max(scan.horizontal.sum(), (~scan.horizontal).sum()) <= MOST_DOTS
+    dots = "; dots are the samples" if dotted else "; the samples are too dense to mark"
     caption = (
-        f"After corrections; the strongest reading is {amplitude_db(scan.values).max():.1f} dB. Each place has "
-        f"the colour of its nearest sample{'; dots are the samples' if dotted else ', too dense to mark'}."
+        f"After corrections; the strongest reading is {amplitude_db(scan.values).max():.1f} dB. Each place "
+        f"has the colour of its nearest sample{dots}."
     )
     draw = partial(draw_near_field, scan=scan)
     yield Plot("near-field", "scan", "Near field" + at, caption, 0.7 + 2.0 * rows, draw)

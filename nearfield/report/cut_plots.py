@@ -14,11 +14,12 @@ from nearfield.arrays import Complexes, Floats, amplitude_db
 from nearfield.parameters import Cut, circular, ellipse, ludwig3, principal_cuts, slant
 from nearfield.parameters.directions import POLAR_CAP_DEG
 from nearfield.parameters.lobes import CutFigures
-from nearfield.report.style import FIRST, GREY, INK, SECOND, SHADE, floor_db
+from nearfield.report.style import FIRST, INK, SECOND, SHADE, floor_db
 from nearfield.result import Result
 
 Curve = tuple[str, Floats, dict[str, Any]]
 _TOTAL = {"color": INK, "linewidth": 0.6}
+_HEADROOM_DB = 1.5
 _GREATEST_AXIAL_RATIO_DB = 40
 
 
@@ -97,16 +98,24 @@ def draw_polar(figure: Figure, views: tuple[CutView, CutView]) -> None:
             axes.set_theta_zero_location("N")
             axes.set_theta_direction(-1)
         for start, end in np.radians(view.invalid_spans()):
-            axes.fill_between(np.linspace(start, end, 90), view.floor_db, 0, color=SHADE, linewidth=0)
+            axes.fill_between(
+                np.linspace(start, end, 90), view.floor_db, _HEADROOM_DB, color=SHADE, linewidth=0
+            )
         angle = np.radians(np.append(view.angle_deg, view.angle_deg[0] + 360))
         for label, level, look in view.curves():
             axes.plot(angle, np.maximum(np.append(level, level[0]), view.floor_db), label=label, **look)
         spokes = range(0, 360, 30)
         axes.set_xticks(np.radians(spokes), [view.label(spoke) for spoke in spokes])
-        rings = range(round(view.floor_db) + 10, 0, 10)
-        axes.set_yticks(rings, [f"−{-ring}" for ring in rings], fontsize=7, color=GREY)
-        axes.set_rlabel_position(30 * round(view.peak_deg / 30) + 135)
-        axes.set_ylim(view.floor_db, 0)
+        rings = range(round(view.floor_db) + 10, 1, 10)
+        axes.set_yticks(
+            rings, [str(ring).replace("-", "−") for ring in rings], fontsize=7, ha="center", va="center"
+        )
+        for label_text in axes.get_yticklabels():
+            label_text.set_bbox({"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.6})
+        axes.set_rlabel_position(30 * round(view.peak_deg / 30) + 105)
+        axes.set_ylim(view.floor_db, _HEADROOM_DB)
+        axes.spines["polar"].set_visible(False)
+        axes.set_axisbelow(False)
         axes.tick_params(axis="x", pad=1)
         axes.set_title(view.title, y=1.085)
     _legend(figure, axes, views)
@@ -126,7 +135,7 @@ def _frame(axes: Axes, view: CutView, ticks: int) -> None:
 
 
 def draw_cartesian(figure: Figure, views: tuple[CutView, CutView]) -> None:
-    margins = {"left": 0.065, "right": 0.985, "bottom": 0.22, "top": 0.92, "wspace": 0.07}
+    margins = {"left": 0.065, "right": 0.975, "bottom": 0.22, "top": 0.92, "wspace": 0.11}
     row = figure.subplots(1, 2, sharey=True, gridspec_kw=margins)
     for axes, view in zip(row, views, strict=True):
         _frame(axes, view, ticks=8)
@@ -135,13 +144,13 @@ def draw_cartesian(figure: Figure, views: tuple[CutView, CutView]) -> None:
         error_db = view.result.solution.error.total_db
         if view.floor_db <= error_db < 0:
             axes.axhline(error_db, color=INK, linewidth=0.9, linestyle=(0, (1, 2)), label="Estimated error")
-        axes.set(title=view.title, xlabel=view.angle_name, ylim=(view.floor_db, 1.5))
+        axes.set(title=view.title, xlabel=view.angle_name, ylim=(view.floor_db, _HEADROOM_DB))
     row[0].set_ylabel("dB relative to the peak")
     _legend(figure, row[0], views)
 
 
 def draw_components(figure: Figure, views: tuple[CutView, CutView]) -> None:
-    margins = {"left": 0.075, "right": 0.985, "bottom": 0.06, "top": 0.93, "wspace": 0.22, "hspace": 0.18}
+    margins = {"left": 0.075, "right": 0.975, "bottom": 0.06, "top": 0.93, "wspace": 0.22, "hspace": 0.18}
     for row, view in zip(figure.subplots(2, 4, gridspec_kw=margins), views, strict=True):
         cut, co_polar = view.cut, view.result.parameters.co_polar
         upright = spherical = cut.e_theta, cut.e_phi
@@ -157,7 +166,7 @@ def draw_components(figure: Figure, views: tuple[CutView, CutView]) -> None:
         for axes, (labels, pair) in zip(row, pairs.items(), strict=False):
             for label, field, look in zip(labels, pair, (FIRST, SECOND), strict=True):
                 axes.plot(view.angle_deg, view.level_db(field), label=label, linewidth=1, **look)
-            axes.set(ylim=(view.floor_db, 1.5), yticks=range(0, round(view.floor_db) - 1, -20))
+            axes.set(ylim=(view.floor_db, _HEADROOM_DB), yticks=range(0, round(view.floor_db) - 1, -20))
             if view is views[0]:
                 axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderaxespad=0)
         ratio = np.minimum(ellipse(*spherical).axial_ratio_db, _GREATEST_AXIAL_RATIO_DB)

@@ -1,6 +1,7 @@
 """Filling the report's template. Every value is escaped, so a name or note stays text."""
 
 import base64
+import math
 import re
 from collections import defaultdict
 from datetime import UTC, datetime
@@ -13,6 +14,9 @@ from nearfield.summary_text import LEGEND, Figures, Summary, sweep_table
 from nearfield.units import format_frequency
 
 _HYPHEN_FOR_MINUS = re.compile(r"(?<!\w)-(?=\d)")
+# An error this large moves the peak by more than 1.4 dB.
+_ROUGH_ERROR_DB = -15
+_MOST_SWEEP_ROWS = 51
 
 
 def render_page(summary: Summary, detailed: list[int], pictures: list[tuple[Plot, bytes]]) -> str:
@@ -28,6 +32,8 @@ def render_page(summary: Summary, detailed: list[int], pictures: list[tuple[Plot
     for number, (plot, svg) in enumerate(pictures, 1):
         sections[plot.section].append((number, plot, base64.b64encode(svg).decode()))
     results = summary["results"]
+    stride = math.ceil(len(results) / _MOST_SWEEP_ROWS)
+    rows = sorted({*range(0, len(results), stride), *detailed})
     figures = Figures(results[detailed[0]])
     return environment.get_template("report.html").render(
         summary=summary,
@@ -36,9 +42,10 @@ def render_page(summary: Summary, detailed: list[int], pictures: list[tuple[Plot
         method=figures.value("method"),
         headlines=list(tables.headlines(figures)),
         legend=LEGEND,
+        rough=(figures.value("error_db") or 0) > _ROUGH_ERROR_DB,
         cut_table=tables.cut_table(figures),
         figure_tables=tables.figure_tables(figures),
-        sweep_table=sweep_table(results) if len(results) > 1 else None,
+        sweep_table=sweep_table([results[row] for row in rows]) if len(results) > 1 else None,
         measurement=list(tables.measurement_rows(summary, figures)),
         settings=list(tables.setting_rows(summary["settings"])),
         sections=sections,

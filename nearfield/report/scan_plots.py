@@ -1,5 +1,7 @@
 """What was measured: the near field, and the drift that was taken out of it."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 from scipy.spatial import KDTree
@@ -14,6 +16,7 @@ from nearfield.scan import NearField
 MOST_DOTS = 6000
 _MAP_ROWS, _MAP_COLUMNS = 160, 360
 _LEVEL_RANGE_DB = 50
+_DEGREES = "{x:.0f}°"
 
 
 def _nearest_readings(scan: NearField, z_low: float, z_high: float) -> Complexes:
@@ -57,14 +60,18 @@ def draw_near_field(figure: Figure, scan: NearField) -> None:
                 }
                 axes.plot((part.phi_deg + 180) % 360 - 180, 100 * part.z, "o", rasterized=True, **dots)
             axes.set(title=f"{name} {quantity}", xticks=range(-180, 181, 90), xlim=(-180, 180))
-            axes.xaxis.set_major_formatter(lambda angle, _: f"{angle:.0f}°".replace("-", "−"))
+            axes.xaxis.set_major_formatter(_DEGREES)
             axes.grid(False)
         row[0].set_ylabel("z (cm)")
-    labels = ("dB relative to the strongest reading", "degrees")
-    for axes, label, ticks in zip(grid[-1], labels, (None, range(-180, 181, 90)), strict=True):
+    scales: tuple[dict[str, Any], ...] = (
+        {"label": "dB from the strongest"},
+        {"ticks": range(-180, 181, 90), "format": _DEGREES},
+    )
+    for axes, scale in zip(grid[-1], scales, strict=True):
         axes.set_xlabel("φ")
         bar = figure.add_axes((axes.get_position().x1 + 0.01, bottom, 0.012, top - bottom))
-        figure.colorbar(axes.images[0], cax=bar, label=label, ticks=ticks)
+        figure.colorbar(axes.images[0], cax=bar, **scale)
+        bar.grid(False)
 
 
 def draw_drift(figure: Figure, drift: Drift, index: int) -> None:

@@ -1,7 +1,5 @@
 """The whole pattern: as a solid, and as a map over θ and φ."""
 
-import math
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -10,13 +8,13 @@ from matplotlib.figure import Figure
 
 from nearfield.arrays import Floats, amplitude_db
 from nearfield.parameters import field_at
-from nearfield.parameters.directions import unit_vectors, within
+from nearfield.parameters.directions import angles_of, unit_vectors, within
 from nearfield.report.style import INK, LEVEL_COLOURS, floor_db
 from nearfield.result import Result
 
 SOLID_RANGE_DB = 30
 _SOLID_ROWS, _SOLID_COLUMNS = 70, 110
-_VIEW_THETA_DEG, _VIEW_TURN_DEG = 68, -55
+_VIEW_THETA_DEG, _VIEW_TURN_DEG = 76, -60
 _INVALID_RGB = (0.84, 0.85, 0.87)
 
 
@@ -33,18 +31,21 @@ def _crowded(low: float, high: float, centre: float, width: float | None, count:
     return np.interp(np.linspace(total[0], total[-1], count + 1), total, fine)
 
 
+def _radius(result: Result, theta_deg: Floats, phi_deg: Floats) -> Floats:
+    field = np.hypot(*np.abs(field_at(result.solution.pattern, theta_deg, phi_deg)))
+    return np.clip(1 + amplitude_db(field / result.parameters.peak_field) / SOLID_RANGE_DB, 0, 1)
+
+
 def _draw_solid(axes: Axes, result: Result) -> None:
-    """Paint the facets from the back to the front; Matplotlib's own 3-D surface takes several times as long."""
+    """Paint the facets from back to front, leaving out those that face away."""
     pattern, figures = result.solution.pattern, result.parameters
-    theta_peak, phi_peak, peak = figures.peak
+    theta_peak, phi_peak, _ = figures.peak
     theta = _crowded(0, 180, theta_peak, figures.elevation.half_power_width_deg, _SOLID_ROWS)[:, None]
     phi = phi_peak + _crowded(-180, 180, 0, figures.azimuth.half_power_width_deg, _SOLID_COLUMNS)
-    level_db = amplitude_db(np.hypot(*np.abs(field_at(pattern, theta, phi))) / peak)
-    radius = np.clip(1 + level_db / SOLID_RANGE_DB, 0, 1)
 
     towards, down, right = unit_vectors(_VIEW_THETA_DEG, phi_peak + _VIEW_TURN_DEG)
     camera = np.stack([right, -down, towards], axis=1)
-    points = radius[..., None] * unit_vectors(theta, phi)[0] @ camera
+    points = _radius(result, theta, phi)[..., None] * unit_vectors(theta, phi)[0] @ camera
     facets = np.stack([points[:-1, :-1], points[1:, :-1], points[1:, 1:], points[:-1, 1:]], axis=2)
 
     floor = floor_db(result.solution.error.total_db)
@@ -54,7 +55,7 @@ def _draw_solid(axes: Axes, result: Result) -> None:
     normals = np.cross(facets[:, :, 2] - facets[:, :, 0], facets[:, :, 3] - facets[:, :, 1])
     lengths = np.linalg.norm(normals, axis=-1)
     lit = np.abs(normals @ np.array([-0.35, 0.5, 0.79])) / np.maximum(lengths, 1e-12)
-    colours = np.clip(colours * (0.55 + 0.45 * lit[..., None]), 0, 1)
+    colours = np.clip(colours * (0.68 + 0.36 * lit[..., None]), 0, 1)
 
     shown = (lengths > 0) & (normals[..., 2] >= 0)
     order = facets[shown][..., 2].mean(axis=-1).argsort()
@@ -64,18 +65,28 @@ def _draw_solid(axes: Axes, result: Result) -> None:
         )
     ).set_rasterized(True)
 
-    # Each axis starts where it leaves the surface, and is hidden by it if it points away.
-    surface = amplitude_db(np.hypot(*np.abs(field_at(pattern, [90, 90, 0], [0, 90, 0]))) / peak)
-    tips = []
-    for name, axis, start in zip("xyz", camera, np.clip(1 + surface / SOLID_RANGE_DB, 0, 1), strict=True):
-        end = max(start + 0.2, 0.85)
-        axes.plot(*np.outer(axis[:2], [start, end]), color=INK, linewidth=0.7, zorder=2 if axis[2] > 0 else 0)
-        tips.append(axis[:2] * end + 0.06 * axis[:2] / math.hypot(*axis[:2]))
-        axes.text(tips[-1][0], tips[-1][1], name, ha="center", va="center", style="italic")
+    tips = [
+        _draw_axis(axes, result, name, direction, camera)
+        for name, direction in zip("xyz", np.eye(3), strict=True)
+    ]
     seen = np.concatenate([points[..., :2].reshape(-1, 2), tips])
     (x, y), reach = (seen.max(axis=0) + seen.min(axis=0)) / 2, 0.55 * np.ptp(seen, axis=0).max()
     axes.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach), aspect="equal")
     axes.set_axis_off()
+
+
+def _draw_axis(axes: Axes, result: Result, name: str, direction: Floats, camera: Floats) -> Floats:
+    """Draw what the solid does not hide of an axis, and give the place of its label."""
+    along = np.linspace(0, 1.6, 54)[:, None] * direction
+    sight_lines = along[:, None] + np.linspace(0, 2.4, 40)[:, None] * camera[:, 2]
+    inside = np.linalg.norm(sight_lines, axis=-1) <= _radius(result, *angles_of(sight_lines))
+    hidden = inside.any(axis=1)
+    end = min(max(int(np.flatnonzero(hidden).max()) + 9, 20), len(along) - 3)
+    line = np.where(hidden[:, None], np.nan, along @ camera)[:end]
+    axes.plot(line[:, 0], line[:, 1], color=INK, linewidth=0.7)
+    tip: Floats = (along[end + 2] @ camera)[:2]
+    axes.text(tip[0], tip[1], name, ha="center", va="center", style="italic", visible=not hidden[end + 2])
+    return tip
 
 
 def _draw_map(axes: Axes, bar: Axes, result: Result) -> None:
@@ -104,3 +115,4 @@ def _draw_map(axes: Axes, bar: Axes, result: Result) -> None:
     axes.set(xlabel="φ", ylabel="θ", xlim=(start, start + 360), ylim=(180, 0))
     axes.grid(False)
     axes.figure.colorbar(image, cax=bar, label="dB relative to the peak")
+    bar.grid(False)

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from textwrap import shorten
+from typing import Any
 
 import matplotlib.style
 from matplotlib.figure import Figure
@@ -16,9 +17,9 @@ from nearfield.text import single_line
 
 # Told apart by dashes as well as by colour, for printing in grey and for colour-blind readers.
 BLUE, ORANGE, GREEN, INK, GREY, SHADE = "#0b5fa5", "#d55e00", "#00875f", "#1c2430", "#7b8594", "#dfe2e7"
-FIRST = {"color": BLUE, "linestyle": "-"}
-SECOND = {"color": ORANGE, "linestyle": (0, (4, 1.5))}
-THIRD = {"color": GREEN, "linestyle": (0, (1, 1))}
+FIRST: dict[str, Any] = {"color": BLUE, "linestyle": "-"}
+SECOND: dict[str, Any] = {"color": ORANGE, "linestyle": (0, (4, 1.5))}
+THIRD: dict[str, Any] = {"color": GREEN, "linestyle": (0, (1, 1))}
 LEVEL_COLOURS = "viridis"
 WIDTH_INCHES = 9.0
 

@@ -22,7 +22,7 @@ def headlines(figures: Figures) -> Iterator[Headline]:
     if figures.value("gain.method"):
         efficiency = "total efficiency " + figures.text("gain.total_efficiency", ".0%")
         yield Headline("Realised gain", figures.text("gain.realised_gain_dbi", "z.2f", " dBi"), efficiency)
-    yield Headline("Peak", figures.peak(), "tilt " + figures.tilt())
+    yield Headline("Peak", figures.peak().replace("φ ", "φ\N{NO-BREAK SPACE}"), "tilt " + figures.tilt())
     widths = (figures.width(plane).replace("directional", "") for plane in _PLANES)
     yield Headline("Half-power widths", " × ".join(widths), "elevation × azimuth")
     keys = [key for plane in _PLANES if figures.value(key := f"{plane}.side_lobe_db") is not None]
@@ -30,7 +30,7 @@ def headlines(figures: Figures) -> Iterator[Headline]:
         highest = max(keys, key=figures.value)
         yield Headline("Highest side lobe", figures.text(highest, unit=" dB"), f"in {highest.split('.')[0]}")
     else:
-        yield Headline("Highest side lobe", "none", "within 90° of the peak")
+        yield Headline("Highest side lobe", "none", "in either cut")
     if not figures.value("gain.method"):
         rear = figures.text("front_to_rear_db", unit=" dB")
         yield Headline("Front to back", figures.text("front_to_back_db", unit=" dB"), f"{rear} over ±30°")
@@ -43,13 +43,13 @@ def headlines(figures: Figures) -> Iterator[Headline]:
     else:
         yield Headline("Polarisation", "unknown", "only one was measured")
     yield Headline("Valid angles", figures.valid_angles(), "all of φ")
-    yield Headline("Estimated error", figures.text("error_db", ".0f", " dB"), "relative to the peak")
+    yield Headline("Estimated error", figures.text("error_db", "+z.0f", " dB"), "relative to the peak")
 
 
 def cut_table(figures: Figures) -> list[list[str]]:
     planes = [figures.value(f"{plane}.plane") for plane in _PLANES]
     headings = [
-        name.title() + f" ({plane}-plane)" * bool(plane) for name, plane in zip(_PLANES, planes, strict=True)
+        name.title() + f" ({plane})" * bool(plane) for name, plane in zip(_PLANES, planes, strict=True)
     ]
     rows = [["", *headings], ["Half-power width", *map(figures.width, _PLANES)]]
     for label, key, style, unit in (
@@ -139,8 +139,8 @@ def _level(figures: Figures) -> Iterator[Row]:
     if figures.value("absolute"):
         yield from figures.level_rows()
     else:
-        yield Row("Radiated power", "not calibrated in watts")
-        yield Row("Far field r·E", figures.text("peak_field", ".4g", " × reading × m"))
+        yield Row("Radiated power", "unknown: level not calibrated")
+        yield Row("r·E, in the readings' unit × m", figures.text("peak_field", ".4g"))
 
 
 def _errors(figures: Figures) -> Iterator[Row]:
@@ -152,7 +152,7 @@ def _errors(figures: Figures) -> Iterator[Row]:
         ("Residual, relative to the readings", "residual_db"),
     ):
         if (level := figures.value(key)) is not None:
-            yield Row(label, f"{level:.0f} dB" if level > -120 else "negligible")
+            yield Row(label, f"{level:+z.0f} dB" if level > -120 else "negligible")
     yield from figures.rows(("Power outside the valid angles", "power_outside_valid", "z.1%", ""))
 
 
@@ -177,7 +177,8 @@ def measurement_rows(summary: Summary, figures: Figures) -> Iterator[Row]:
     if figures.value("outline") != scan["outline"]:
         yield Row("Outline used", _outline_text(figures.value("outline")))
     if figures.value("outline"):
-        yield Row("Field regions", figures.regions())
+        inside = scan["radius_m"] < figures.value("reactive_limit_m")
+        yield Row("Field regions", figures.regions() + "; the probe is within the first limit" * inside)
     yield Row("Method", f"{figures.value('method')}: {figures.value('reason')}")
 
 

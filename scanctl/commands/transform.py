@@ -115,7 +115,6 @@ def transform_command(
     }
     given = {
         "method": method,
-        "probe": None if probe is None else load_probe(probe, probe_h),
         "step_deg": optional_quantity("--step", step, "angle"),
         "flip_phase": flip_phase,
         "filter_reflections": filter_reflections,
@@ -146,6 +145,9 @@ def transform_command(
             options = dict(stored.options)
             if probe is None:
                 options["probe"] = stored.probe
+        if probe is not None:
+            only = float(near_field.frequencies[0]) if len(near_field.frequencies) == 1 else None
+            options["probe"] = load_probe(probe, probe_h, frequency=only)
         options |= {key: value for key, value in given.items() if value is not None}
         analysis = analyse(near_field, **options, progress=stage("Transforming"))
         summary = analysis.save(out, **vars(outputs), progress=stage("Writing"))
