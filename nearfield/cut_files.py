@@ -96,7 +96,7 @@ def _cuts_in(samples: PatternSamples, count: int) -> list[_NamedCut]:
         normals = unit_vectors(90, phi)[2]
         if abs(normals[0] @ normals[1]) > 0.1:
             raise InputError(f"{samples.source} has no two cuts at right angles")
-    power = (samples.amplitude / samples.amplitude.max()) ** 2
+    power = samples.amplitude**2
     return [(samples.source if count == 1 else cut.title, cut.angle_deg, power[cut.rows]) for cut in found]
 
 
@@ -110,7 +110,9 @@ def _estimate(named: list[_NamedCut], frequency: float | None, warnings: list[st
         warnings += [f"{name}: {text}" for text in results[-1].warnings]
     apart_db = float(np.ptp([10 * np.log10(power.max()) for _, _, power in named]))
     if apart_db > _SAME_PEAK_DB:
-        warnings.append(f"the cuts' peaks differ by {apart_db:.1f} dB, so one of them misses the beam")
+        warnings.append(
+            f"the cuts' peaks differ by {apart_db:.1f} dB, so one misses the beam or has another scale"
+        )
     return Estimate(
         (named[0][0], named[1][0]), TwoCutDirectivity.of_cuts(*results), frequency, warnings=tuple(warnings)
     )

@@ -41,9 +41,9 @@ class Mounting:
         """Takes a vector in the pattern's own axes to the range's."""
         forward, up = _axis("--forward", self.forward), _axis("--up", self.up)
         cos, sin = math.cos(math.radians(self.turn_deg)), math.sin(math.radians(self.turn_deg))
-        return np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]) @ np.array(
-            [forward, np.cross(up, forward), up]
-        )
+        turn: Floats = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
+        upright: Floats = np.array([forward, np.cross(up, forward), up])
+        return turn @ upright
 
     def apply(self, pattern: FarField) -> FarField:
         matrix = self.matrix()

@@ -1,7 +1,8 @@
 """Bring two patterns to the same frequencies and the same directions."""
 
+import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,8 +17,7 @@ from nearfield.text import PathLike
 
 Source = PathLike | FarField | Sequence[FarField] | Sequence[PatternSamples]
 
-# Interpolation reaches this many rings to either side, and beyond a part sphere's edge there is nothing.
-_INTERPOLATION_REACH = 4
+_SEAM_OVERLAP = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +33,12 @@ class Paired:
 
 
 def load(source: Source, name: str) -> list[PatternSamples]:
-    if isinstance(source, FarField):
-        source = [source]
-    if isinstance(source, str) or not isinstance(source, Sequence):
+    if isinstance(source, str | os.PathLike):
         return read_samples(source)
-    if not source:
+    items = [source] if isinstance(source, FarField) else source
+    if not items:
         raise InputError(f"{name} is an empty list")
-    return [PatternSamples.of_pattern(item, name) if isinstance(item, FarField) else item for item in source]
+    return [PatternSamples.of_pattern(item, name) if isinstance(item, FarField) else item for item in items]
 
 
 def by_frequency(
@@ -64,38 +63,42 @@ def by_frequency(
     return pairs
 
 
-def _sphere(samples: PatternSamples) -> FarField | None:
-    """The pattern on its grid, valid only where it can be interpolated."""
-    pattern = samples.on_sphere_if_whole()
-    if pattern is None:
-        return None
-    theta = samples.folded()[0]
-    step = pattern.theta_deg[1]
-    low, high = pattern.valid_theta_deg
-    if theta.min() >= step:
-        low = max(low, theta.min() + _INTERPOLATION_REACH * step)
-    if theta.max() <= 180 - step:
-        high = min(high, theta.max() - _INTERPOLATION_REACH * step)
-    return replace(pattern, valid_theta_deg=(low, high))
+def _interpolated(pattern: FarField, directions: Floats) -> Complexes:
+    """The field as vectors. A part sphere is interpolated within itself, since its edge is a step."""
+    filled = np.flatnonzero(pattern.intensity().any(axis=1))
+    if len(filled) < 3 or len(filled) >= len(pattern.theta_deg) - 2:
+        return vector_field(pattern, directions)
+    from scipy.interpolate import RectBivariateSpline
 
+    # A null at a pole is no edge.
+    low = 0 if filled[0] == 1 else filled[0]
+    rings = slice(low, None if filled[-1] == len(pattern.theta_deg) - 2 else filled[-1] + 1)
+    thetas, count = pattern.theta_deg[rings], len(pattern.phi_deg)
+    columns = np.arange(-_SEAM_OVERLAP, count + _SEAM_OVERLAP)
+    theta, phi = angles_of(directions)
 
-def _fitness(pattern: FarField | None) -> tuple[bool, int]:
-    """Rank patterns for being the interpolated one: a whole sphere first, then the finer grid."""
-    if pattern is None:
-        return False, 0
-    return bool(pattern.intensity()[[1, -2]].any(axis=1).all()), pattern.e_theta.size
+    def spline(grid: Floats) -> Floats:
+        surface = RectBivariateSpline(
+            thetas, columns * 360 / count, grid[rings][:, columns % count], kx=min(5, len(thetas) - 1), ky=5
+        )
+        return np.asarray(surface.ev(theta, phi) * within(theta, (thetas[0], thetas[-1])))
+
+    e_theta, e_phi = (spline(grid.real) + 1j * spline(grid.imag) for grid in (pattern.e_theta, pattern.e_phi))
+    return as_vectors(theta, phi, e_theta, e_phi)
 
 
 def pair(first: PatternSamples, second: PatternSamples, mounting: Mounting) -> Paired:
-    sides, spheres = (first, second), (_sphere(first), _sphere(second))
+    sides, spheres = (first, second), (first.on_sphere_if_whole(), second.on_sphere_if_whole())
     matrices = np.eye(3), mounting.matrix()
-    other = int(_fitness(spheres[1]) > _fitness(spheres[0]))
+    # The finer whole grid is the one that is interpolated.
+    other = int(np.argmax([sphere.e_theta.size if sphere else 0 for sphere in spheres]))
     listed, own = sides[1 - other], 1 - other
     own_directions = unit_vectors(listed.theta_deg, listed.phi_deg)[0]
     directions = own_directions @ matrices[own].T
     asked = directions @ matrices[other]
+    field: Complexes | None
     if sphere := spheres[other]:
-        field: Complexes | None = vector_field(sphere, asked)
+        field = _interpolated(sphere, asked)
         amplitude = np.linalg.norm(field, axis=1)
         valid = within(angles_of(asked)[0], sphere.valid_theta_deg)
     else:

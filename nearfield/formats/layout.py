@@ -63,6 +63,10 @@ def _row_separator(line: str) -> str | None:
         # Splitting "1,5;2,5;3,5" at its commas leaves pieces such as "5;2".
         torn = separator == "," and best and any(re.search(r"\d[\t; ]+\S", cell) for cell in cells)
         if count > best_count and 2 * count >= len(cells) and not torn:
+            if separator in "\t;" and not any(
+                re.fullmatch(r"[-+.,\deE]+( +[-+.,\deEVH]+)+", c) for c in cells
+            ):
+                return separator  # blanks then belong to a cell's text
             best, best_count = separator, count
     return best
 

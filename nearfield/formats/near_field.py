@@ -72,7 +72,9 @@ def read_near_field(
             raise InputError(f"{option} must be above zero, not {value:g}")
     if path is not None and Path(path).is_dir() and Path(path, "nearfield.csv").is_file():
         path = Path(path, "nearfield.csv")
-    files = {side: file for side, file in ((None, path), (False, vertical), (True, horizontal)) if file}
+    files = {
+        side: file for side, file in ((None, path), (False, vertical), (True, horizontal)) if file is not None
+    }
     source = " and ".join(map(str, files.values()))
     if path is not None and feko.is_feko(path):
         contents = _Contents(*feko.read_cylinder(path, radius), counted=True)

@@ -4,6 +4,7 @@ import difflib
 import re
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 
 import numpy as np
 
@@ -37,24 +38,25 @@ class _Note:
     value: str
 
 
+@lru_cache(maxsize=256)
 def _stem(key: str) -> tuple[str, list[str]]:
     words, units = split_name(key)
     stem = "_".join(_SYNONYMS.get(word, word) for word in words)
     return {"scan_radius": "radius", "rho": "radius"}.get(stem, stem), units
 
 
-def _meant(stem: str, units: list[str]) -> str | None:
+@lru_cache(maxsize=256)
+def _meant(stem: str) -> str | None:
     """The key that `stem` seems to be a misspelling of."""
-    sized_antenna = stem.startswith("aut_") and any(unit in LENGTH_UNITS for unit in units)
-    close = difflib.get_close_matches(stem, [*OPTIONS, "noise_rms"], 1, 0.0 if sized_antenna else 0.82)
+    close = difflib.get_close_matches(stem, [*OPTIONS, "noise_rms"], 1, 0.82)
     # A known key with a short tail has an unknown unit: "radius_um", "frequency_mz".
     return close[0] if close else next((k for k in OPTIONS if re.fullmatch(rf"{k}_\w{{1,3}}", stem)), None)
 
 
 def is_reserved(key: str) -> bool:
     """Whether a reader would take this key for one of its own, or for a misspelling of one."""
-    stem, units = _stem(key)
-    return stem in _PLAIN_KEYS or _meant(stem, units) is not None
+    stem = _stem(key)[0]
+    return stem in _PLAIN_KEYS or _meant(stem) is not None
 
 
 class Notes:
@@ -71,14 +73,24 @@ class Notes:
             note = _Note(line, match[1], units, match[3])
             if stem in OPTIONS or (stem in _PLAIN_KEYS and comment is not None):
                 self._notes.setdefault(stem, []).append(note)
-            elif (match[2] == "=" or leading_number(note.value)) and (meant := _meant(stem, units)):
-                self._misspelt.setdefault(meant, note)
+            elif match[2] == "=" or leading_number(note.value):
+                if meant := _meant(stem):
+                    self._misspelt.setdefault(meant, note)
+                elif stem.startswith("aut_") and LENGTH_UNITS.keys() & units:
+                    self._pass_over(note)
+        for stem in self._misspelt.keys() & self._notes.keys():
+            self._pass_over(self._misspelt.pop(stem))
+
+    def _pass_over(self, note: _Note) -> None:
+        self._table.warnings.append(
+            str(self._fault(note, f"{note.key!r} is not a known key, and was not used"))
+        )
 
     def _fault(self, note: _Note, cause: str) -> InputError:
         return fault(self._table.source, note.line, cause)
 
     def _all(self, stem: str) -> list[_Note]:
-        if stem in self._misspelt and stem not in self._notes:
+        if stem in self._misspelt:
             note = self._misspelt[stem]
             key = stem + ("_hz" if stem == "frequency" else "_m" if stem in OPTIONS else "")
             option = f", or give {OPTIONS[stem]}" if stem in OPTIONS else ""

@@ -5,7 +5,7 @@ from typing import TextIO
 
 import numpy as np
 
-from nearfield.arrays import Complexes, Floats
+from nearfield.arrays import Complexes, Floats, Indices
 from nearfield.formats.columns import Column
 from nearfield.formats.export import Export
 from nearfield.formats.near_grid import MOST_FREQUENCIES
@@ -59,6 +59,8 @@ def read(
     found = []
     for frequency in distinct:
         rows = np.flatnonzero(present if frequency is None else present & (frequencies == frequency))
+        if flag:
+            _check_whole(table, rows, theta[rows], phi[rows])
         valid = theta[rows][table.cells[flag][rows] != 0] if flag else ()
         found.append(
             PatternSamples(
@@ -68,6 +70,13 @@ def read(
             )
         )  # fmt: skip
     return found
+
+
+def _check_whole(table: Table, rows: Indices, theta: Floats, phi: Floats) -> None:
+    """Our own table runs from pole to pole, so one that leaves the first must reach the second."""
+    first, last = (int((theta == pole).sum()) for pole in (0, 180))
+    if last < first and len(np.unique(phi)) > 4:
+        raise table.fault(int(rows[-1]), "the rows stop before θ = 180° is complete; the file is cut short")
 
 
 def _levels(table: Table) -> tuple[Floats, Complexes | None]:

@@ -1,6 +1,7 @@
 """Turn a table's columns into angles, frequencies and complex readings, settling their units."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from nearfield.errors import InputError
 from nearfield.formats.columns import ANGLE_UNITS, DECIBEL_UNITS, FREQUENCY_UNITS, LINEAR_UNITS, Column
 from nearfield.formats.notes import Notes
 from nearfield.formats.table import Table
+from nearfield.units import format_frequency
 
 READING_ROLES = ("re", "im", "level", "magnitude", "phase")
 # A column that repeats a reading contradicts it if it differs by more than rounding to two digits could.
@@ -72,11 +74,19 @@ def row_frequencies(table: Table, notes: Notes, override: float | None) -> Float
     if column.unit is None:
         if override is not None and values.min() == values.max():
             return None
-        # In any larger unit these would be frequencies beyond 10 GHz × 1000.
+        # From here up only hertz is possible: in kHz it would be 100 GHz or more.
         if values.min() < 1e8:
             raise unit_needed(table, column, "could be in more than one", "GHz (or MHz, kHz, Hz)")
     size = FREQUENCY_UNITS[column.unit or "hz"]
-    return values if size == 1 else np.round(values * size, 3)
+    hertz = values if size == 1 else np.round(values * size, 3)
+    with suppress(InputError):  # beside a column, a line about the frequency may be mere description
+        noted = notes.frequencies()
+        if noted is not None and not np.isclose(hertz, noted[0], rtol=1e-6).any():
+            table.warnings.append(
+                f"{table.source} states {format_frequency(noted[0])} above the table, but no row has that "
+                f"frequency; the column {column.name!r} was used"
+            )
+    return hertz
 
 
 def magnitudes(table: Table, column: Column) -> Floats:

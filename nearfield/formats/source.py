@@ -22,6 +22,7 @@ ZIP_SIGNATURE = b"PK\x03\x04"
 _BLOCK_CHARACTERS = 1 << 18
 _LONGEST_LINE = 100_000
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:[eEdD][+-]?\d+)?", re.ASCII)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}(?![\deEdD])")
 _TO_PYTHON = str.maketrans(",dD", ".ee")
 _DASHES = str.maketrans("−–‐‑", "----")
 
@@ -58,6 +59,35 @@ def leading_number(text: str) -> tuple[float, str] | None:
 def to_number(text: str) -> float | None:
     found = leading_number(text)
     return found[0] if found and not found[1] else None
+
+
+class DecimalMarks:
+    """Among points and commas, 1,200 may be twelve hundred, unless its column shows otherwise."""
+
+    def __init__(self) -> None:
+        self.first_line: dict[str, int] = {}
+        self._doubtful: dict[tuple[str, str], tuple[int, str]] = {}
+        self._decimal: set[tuple[str, str]] = set()
+
+    def see(self, line: int, column: str, cell: str) -> None:
+        mark = "," if "," in cell else "." if "." in cell else None
+        if mark and (column, mark) not in self._decimal:
+            self.first_line.setdefault(mark, line)
+            if _THOUSANDS.match(plain_digits(cell)):
+                self._doubtful.setdefault((column, mark), (line, cell))
+            else:
+                self._decimal.add((column, mark))
+
+    def check(self, source: str) -> None:
+        for (column, mark), (line, cell) in self._doubtful.items():
+            other = "," if mark == "." else "."
+            if other in self.first_line and (column, mark) not in self._decimal:
+                raise fault(
+                    source,
+                    line,
+                    f"the {mark!r} in {excerpt(cell)} may part thousands or decimals, since a number on line "
+                    f"{self.first_line[other]} has a {other!r}; use one decimal mark throughout",
+                )
 
 
 def looks_cut_off(last: str, earlier: list[str]) -> bool:

@@ -1,6 +1,7 @@
 """Read a table of numbers from text or a workbook, as people save it."""
 
 import math
+import re
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ from nearfield.formats.layout import (
 )
 from nearfield.formats.source import (
     LARGEST_NUMBER,
+    DecimalMarks,
     check_sample_count,
     excerpt,
     fault,
@@ -129,10 +131,11 @@ def _read(
         body.add(block)
     if not body.lines:
         raise NoTable(f"{source} has a header but no rows of numbers")
+    body.marks.check(source)
     cells = {column: np.frombuffer(body.cells[index]) for index, column in body.columns.items()}
     return Table(
         source, sheet, layout, cells, np.frombuffer(body.lines, np.int32), body.remarks,
-        "," in body.first_with_mark, body.warnings(),
+        "," in body.marks.first_line, body.warnings(),
     )  # fmt: skip
 
 
@@ -145,7 +148,7 @@ class _Body:
         self.cells = {index: array("d") for index in self.columns}
         self.lines = array("i")
         self.remarks = [(number, line) for number, line in enumerate(preamble, 1) if line.strip()]
-        self.first_with_mark: dict[str, int] = {}
+        self.marks = DecimalMarks()
         self._preamble = {self._plain(line) for line in preamble}
         self._skipped: list[tuple[int, str]] = []
         self._next_line = len(preamble) + 1
@@ -204,12 +207,14 @@ class _Body:
             if column.role == "pol":
                 labels, which = np.unique(found[index], return_inverse=True)
                 found[index] = np.array([is_horizontal(str(label)) for label in labels], float)[which]
-            if not (np.abs(found[index]) < LARGEST_NUMBER).all():
+                if np.isnan(found[index]).any():
+                    return False
+            elif (np.abs(found[index]) >= LARGEST_NUMBER).any():
                 return False
         if len(rows) != len(lines):
             return False
         mark = "," if commas else "."
-        if mark not in self.first_with_mark and mark in block:
+        if mark not in self.marks.first_line and mark in block:
             at = next(at for at, line in enumerate(lines) if mark in line)
             self._values(int(numbers[at]), split_cells(lines[at], separator))
         for index, values in found.items():
@@ -278,7 +283,7 @@ class _Body:
             return -math.inf
         if found is None or (found[1] and split_name(found[1]) != ([], [column.unit])):
             cause = f"{column.name!r} is {excerpt(cell)}, which is not a plain number"
-            if cell.count(".") + cell.count(",") > 1:
+            if re.search(r"\d[\s.,']\d{3}[\s.,']\d", cell):
                 cause += "; write it without thousands separators"
             elif found and is_number(cell):
                 cause += "; a unit belongs in the header"
@@ -287,21 +292,16 @@ class _Body:
             raise fault(self.source, number, cause)
         if abs(found[0]) >= LARGEST_NUMBER:
             raise fault(self.source, number, f"{column.name!r} is {excerpt(cell)}, too large for a reading")
-        for mark, other in (".,", ",."):
-            if mark in cell:
-                self.first_with_mark.setdefault(mark, number)
-                if other in self.first_with_mark:
-                    raise fault(
-                        self.source,
-                        number,
-                        f"{excerpt(cell)} has a {mark!r} but a number on line {self.first_with_mark[other]} "
-                        f"has a {other!r}; use one decimal mark throughout, and no thousands separators",
-                    )
+        self.marks.see(number, column.name, cell)
         return found[0]
 
     def _check_last_number(self) -> None:
         width = len(self.layout.columns)
         rows = [split_cells(line, self.layout.separator) for line in self._recent]
+        if self.layout.columns[-1] and len(rows[-1]) < width == min(map(len, rows[:-1]), default=0):
+            raise fault(
+                self.source, self.lines[-1], "the last row lacks its last cell; the file is cut short"
+            )
         if self.layout.columns[-1] and len(rows[-1]) == width:
             *earlier, last = (row[-1] for row in rows if len(row) == width)
             if looks_cut_off(last, [cell for cell in earlier if is_number(cell)]) and is_number(last):
