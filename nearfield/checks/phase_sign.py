@@ -8,8 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nearfield.arrays import Complexes, Floats
+from nearfield.arrays import Floats
 from nearfield.checks.survey import Finding, Ring, Survey
+from nearfield.checks.waves import covariance_along_scan, ring_harmonics
 from nearfield.constants import wavenumber
 
 # How much likelier one sign must be than the other, per ring and harmonic.
@@ -63,14 +64,16 @@ def _compare_signs(survey: Survey, passes: list[list[Ring]], row: int) -> tuple[
     if len(rings) > _MOST_RINGS:
         rings = _thinned(rings)
     heights = np.array([ring.z for ring in rings])
-    harmonics = _harmonics(rings, values)
+    harmonics = ring_harmonics(rings, values)
+    harmonics = harmonics[:, np.argsort(-np.linalg.norm(harmonics, axis=0))[:_MOST_ORDERS]]
     power = (np.abs(harmonics) ** 2).sum(axis=1)
     if not power.any():
         return 0.0, 0.0
     k = wavenumber(scan.frequencies[row])
     costs = []
     for reach, bottom, top in _candidate_outlines(survey, heights, power):
-        sizes, axes = np.linalg.eigh(_covariance(k, scan.radius, heights, reach, bottom, top))
+        depths = scan.radius + np.linspace(-reach, reach, 5)
+        sizes, axes = np.linalg.eigh(covariance_along_scan(k, heights, depths, bottom, top))
         spread = np.maximum(sizes, 0)[:, None] / sizes.mean() + _UNEXPLAINED
         volume = np.log(spread).mean(axis=0)
         energies = [(np.abs(axes.conj().T @ part) ** 2).sum(axis=1) for part in (harmonics, harmonics.conj())]
@@ -84,24 +87,6 @@ def _thinned(rings: list[Ring]) -> list[Ring]:
     """Pairs of neighbours keep the phase's slope, which an even thinning would alias."""
     starts = np.linspace(0, len(rings) - 2, _MOST_RINGS // 2).astype(int)
     return [rings[index] for index in np.unique([starts, starts + 1])]
-
-
-def _harmonics(rings: list[Ring], values: Complexes) -> Complexes:
-    """(rings, orders): azimuthal harmonics, which unlike angles are common to rings of differing counts."""
-    highest = max((len(ring.samples) - 1) // 2 for ring in rings)
-    orders = np.arange(-highest, highest + 1)
-    table = np.zeros((len(rings), len(orders)), complex)
-    for row, ring in zip(table, rings, strict=True):
-        count = len(ring.samples)
-        held = orders[np.abs(orders) <= (count - 1) // 2]
-        if ring.even:
-            shift = np.exp(-1j * held * np.radians(ring.phi_deg[0]))
-            row[held + highest] = np.fft.fft(values[ring.samples], norm="forward")[held] * shift
-        else:
-            gaps = np.minimum(ring.gaps_deg, 3 * np.median(ring.gaps_deg))
-            weighted = values[ring.samples] * (gaps + np.roll(gaps, 1)) / 720
-            row[held + highest] = np.exp(-1j * np.outer(held, np.radians(ring.phi_deg))) @ weighted
-    return table[:, np.argsort(-np.linalg.norm(table, axis=0))[:_MOST_ORDERS]]
 
 
 def _candidate_outlines(
@@ -120,14 +105,3 @@ def _candidate_outlines(
         for half_height in span / 2 / ratio ** np.arange(np.log(24) / np.log(ratio)):
             for width in widths:
                 yield width * scan.radius, centre - half_height, centre + half_height
-
-
-def _covariance(
-    k: float, radius: float, heights: Floats, reach: float, bottom: float, top: float
-) -> Complexes:
-    """Of the field along the scan, from uncorrelated sources in the outline's cross-section."""
-    levels = np.linspace(bottom, top, min(int(k * (top - bottom) / 2) + 4, 2 * len(heights)))
-    depths = radius + np.linspace(-reach, reach, 5)
-    distance = np.hypot((heights[:, None] - levels)[..., None], depths).reshape(len(heights), -1)
-    waves = np.exp(-1j * k * distance) / distance
-    return np.asarray(waves @ waves.conj().T, complex)

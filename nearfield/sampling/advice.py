@@ -6,7 +6,7 @@ from nearfield.constants import SPEED_OF_LIGHT
 from nearfield.reflections.separation import offset_warnings
 from nearfield.sampling.bandwidth import highest_order, nyquist_intervals
 from nearfield.sampling.request import Request, heights_for_elevation, valid_theta_deg
-from nearfield.sampling.rings import even_rings
+from nearfield.sampling.rings import even_rings, is_sparse
 from nearfield.units import format_length
 
 _USEFUL_ELEVATION_DEG = 10.0
@@ -18,6 +18,11 @@ def plan_warnings(request: Request, lowest_frequency: float | None = None) -> li
     warnings = _coverage(request)
     if request.scheme != "sparse":
         warnings += _steps(request)
+    elif not is_sparse(request):
+        warnings.append(
+            "the antenna is too many wavelengths across for the source fit that a sparse plan relies on, so "
+            "this plan is the widened grid: it has no check points, and the scan's height limits its accuracy"
+        )
     elif request.accuracy_db < _BEST_ACCURACY_DB:
         warnings.append(
             f"an accuracy of {request.accuracy_db:g} dB is planned for, but below {_BEST_ACCURACY_DB:g} dB "

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nearfield.sampling.request import Point, Request
-from nearfield.sampling.rings import HeightScale, Ring, angles_needed, even_rings, sparse_rings
+from nearfield.sampling.rings import HeightScale, Ring, angles_needed, even_rings, is_sparse, sparse_rings
 
 _CHECK_HEIGHTS = 3
 _FEWEST_CHECKS_PER_HEIGHT = 5
@@ -18,7 +18,7 @@ _ANGLES_PRIORITY = 0.7
 
 def plan_points(request: Request) -> list[Point]:
     """One polarisation's positions, ring by ring from the bottom. Only a sparse plan has check points."""
-    if request.scheme != "sparse":
+    if not is_sparse(request):
         return _points(even_rings(request))
     rings = sparse_rings(request)
     return _points(rings + _check_rings(request, [ring.z for ring in rings], 0))
@@ -31,7 +31,7 @@ def refine(request: Request, existing: Sequence[Point], budget: int) -> list[Poi
     ones. A budget too small for that is spent nearest the antenna; one too small for a ring gives nothing.
     """
     counts = Counter(point.z for point in existing if not point.check)
-    if request.scheme != "sparse" or len(counts) < 2:
+    if not is_sparse(request) or len(counts) < 2:
         return []
     checked = sum(point.check for point in existing)
     budget -= _CHECK_HEIGHTS * _checks_per_height(request)

@@ -12,10 +12,12 @@ from nearfield.sampling.bandwidth import highest_order, nyquist_intervals
 from nearfield.sampling.request import Point, Request
 from nearfield.units import format_frequency
 
-MOST_POSITIONS = 1_000_000
+_MOST_POSITIONS = 1_000_000
 # The expansion's accuracy falls fast as the step nears its limit.
 _WIDENED_SHARE = 0.75
 _OVERSAMPLING = 1.15
+# Angles times rings squared, with which the source fit's memory grows; this is about 500 MB.
+_LARGEST_FIT = 5e5
 
 
 class _Margins(NamedTuple):
@@ -92,9 +94,16 @@ def angles_needed(request: Request, z: float) -> int:
     return 2 * math.ceil(size + per_root * math.cbrt(size) + margins.orders) + 1
 
 
+def is_sparse(request: Request) -> bool:
+    """A sparse plan relies on the source fit, so an antenna too large for that gets the widened grid."""
+    if request.scheme != "sparse":
+        return False
+    angles = angles_needed(request, request.outline.centre_z)
+    return angles * HeightScale(request).count ** 2 <= _LARGEST_FIT
+
+
 def sparse_rings(request: Request) -> list[Ring]:
     scale = HeightScale(request)
-    _refuse_too_many(request, scale.count, angles_needed(request, request.outline.centre_z))
     return [Ring(z, angles_needed(request, z)) for z in scale.heights(np.arange(scale.count + 1.0))]
 
 
@@ -134,9 +143,9 @@ def _tidy(request: Request, z: Floats) -> list[float]:
 
 
 def _refuse_too_many(request: Request, steps: int, angles: int) -> None:
-    if (steps + 1) * angles > MOST_POSITIONS:
+    if (steps + 1) * angles > _MOST_POSITIONS:
         raise InputError(
             f"a {request.scheme} plan at {format_frequency(request.frequency)} needs {steps + 1:,} rings of "
-            f"{angles:,} angles, over the limit of {MOST_POSITIONS:,} positions; check the units of the "
+            f"{angles:,} angles, over the limit of {_MOST_POSITIONS:,} positions; check the units of the "
             "frequency, the outline and the steps"
         )
