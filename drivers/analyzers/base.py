@@ -117,19 +117,6 @@ class AnalyzerDriver(ABC, Generic[OptionsT, LinkT]):
     def _deadline(self, sweep_s: float = 0.0) -> Deadline:
         return Deadline(self.options.timeout_s + SWEEP_ALLOWANCE * sweep_s, self._halt)
 
-    def _switch_off(self, switch: Callable[[], None]) -> bool:
-        """Run `switch`, on a new link if need be: RF must go off after a halt or a fault too."""
-        self._applied = None
-        unhalted = threading.Event()
-        if self._open_link is not None:
-            with suppress(PassingFault), self._guard(unhalted):
-                switch()
-                return True
-        self.connect(unhalted)
-        with self._guard(unhalted):
-            switch()
-        return True
-
     def _drop(self) -> None:
         link, self._open_link, self._applied = self._open_link, None, None
         if link is not None:

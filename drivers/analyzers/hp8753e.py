@@ -76,16 +76,10 @@ class Hp8753Options(LaboratoryOptions):
 class HP8753E(LaboratoryDriver[Hp8753Options, GpibLink]):
     Options = Hp8753Options
     name = "hp8753e"
+    _rf_off = ("SOUP0;", "SOUP?;")
     _most_segments = 30
     _most_points = 1601
     _range_hint = " (up to 3 GHz, or 6 GHz with option 006)"
-
-    def rf_off(self) -> bool:
-        def switch() -> None:
-            self._send("SOUP0;")
-            self._require_rf("SOUP?;", False)
-
-        return self._switch_off(switch)
 
     def _open(self) -> GpibLink:
         options = self.options

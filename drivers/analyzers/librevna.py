@@ -53,15 +53,9 @@ class LibreVna(TextDriver[LibreVnaOptions, Link]):
 
     Options = LibreVnaOptions
     name = "librevna"
+    _rf_off = ("VNA:ACQ:STOP", "VNA:ACQ:RUN?")
     _runs: Sequence[Run] = ()
     _serial = ""
-
-    def rf_off(self) -> bool:
-        def switch() -> None:
-            self._send("VNA:ACQ:STOP")
-            self._require_rf("VNA:ACQ:RUN?", False)
-
-        return self._switch_off(switch)
 
     def _open(self) -> Link:
         return open_tcp(*split_address(self.options.address, _PORT), self._deadline(), _ADVICE)

@@ -43,6 +43,7 @@ class ScpiDriver(LaboratoryDriver[ScpiOptions, Link]):
     """Uses channel 1. Averages are taken here, from single sweeps."""
 
     Options: ClassVar[type[ScpiOptions]] = ScpiOptions
+    _rf_off = ("OUTP:STAT 0", "OUTP:STAT?")
     _most_segments = 201
     _most_points = 20001
 
@@ -68,13 +69,6 @@ class ScpiDriver(LaboratoryDriver[ScpiOptions, Link]):
 
     def _reported_sweep_time(self) -> float:
         return self._ask_number("SENS1:SWE:TIME?")
-
-    def rf_off(self) -> bool:
-        def switch() -> None:
-            self._send("OUTP:STAT 0")
-            self._require_rf("OUTP:STAT?", False)
-
-        return self._switch_off(switch)
 
     def _open(self) -> Link:
         address = self.options.address

@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from threading import Event
 from typing import ClassVar
 
 from drivers.analyzers.base import AnalyzerDriver, LinkT, OptionsT, changed, garbled
-from drivers.errors import LastingFault
+from drivers.errors import LastingFault, PassingFault
 from drivers.links import Deadline, LinkTimeout
 
 _IDENTITY = re.compile(r"[A-Za-z][ -+\--~]*(,[ -+\--~]*){3,5}")  # printable fields between commas
@@ -24,6 +26,23 @@ _MODELS = {
 
 class TextDriver(AnalyzerDriver[OptionsT, LinkT]):
     name: ClassVar[str]
+    _rf_off: ClassVar[tuple[str, str]]  # the command, and the question that shows whether RF is on
+
+    def rf_off(self) -> bool:
+        """Use a new link if need be: RF must go off after a halt or a fault too."""
+        self._applied = None
+        if self._open_link is not None:
+            with suppress(PassingFault):
+                return self._switch_off()
+        self.connect(Event())
+        return self._switch_off()
+
+    def _switch_off(self) -> bool:
+        command, question = self._rf_off
+        with self._guard(Event()):
+            self._send(command)
+            self._require_rf(question, False)
+        return True
 
     def _send(self, command: str, deadline: Deadline | None = None) -> None:
         deadline = deadline or self._deadline()

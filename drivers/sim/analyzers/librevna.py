@@ -19,7 +19,6 @@ from drivers.sim.wires import TcpWire, Wire
 
 _SERIAL = "206039903350"
 _COMMAND_ERROR = 32
-_WINDING_DOWN_S = 0.002  # a single sweep stops only when the first point of the next one arrives
 _LONG_FORM = re.compile(
     r"(DEV)ICE|(CONN)ECT|(FREQ)UENCY|(ACQ)UISITION|(STIM)ULUS|(TRAC)E|(PARAM)ETER|(FIN)ISHED|(CAL)IBRATION"
 )
@@ -65,7 +64,8 @@ class LibreVna(Emulator):
 
     @property
     def rf_on(self) -> bool:
-        wound_down = self._single and self._clock.now() > self._trace.ends + _WINDING_DOWN_S
+        # A single sweep stops only when the first point of the next one arrives.
+        wound_down = self._single and self._clock.now() > self._trace.ends + 2 / self._number["VNA:ACQ:IFBW"]
         return self._running and not wound_down
 
     def _power_cycle(self) -> None:

@@ -165,8 +165,19 @@ def test_the_deadline_follows_the_sweep_time(name, tmp_path):
         assert rig.applied.duration > 0.9
 
 
-def suffer(rig, fault):
-    rig.recover(sweep_of())
+@pytest.mark.slow
+@every_driver
+def test_at_real_speed_no_trace_is_read_before_its_sweep_has_ended(name, tmp_path):
+    with bench(name, tmp_path, speed=1.0) as rig:
+        rig.set_up(sweep_of([1e9, 1.1e9, 1.2e9], if_bandwidth=30.0))
+        rig.measure_next()
+        rig.measure_next()
+        if "vna-stale-done" in rig.emulator.faults.known:
+            suffer(rig, "vna-stale-done", rig.sweep)
+
+
+def suffer(rig, fault, sweep=None):
+    rig.recover(sweep or sweep_of())
     rig.emulator.faults.arm(fault)
     if fault in HARMLESS:
         with suppress(PassingFault):
