@@ -11,6 +11,7 @@ from nearfield.drift import Drift
 from nearfield.errors import InputError
 from nearfield.gain import Calibration, GainReference, calibrate
 from nearfield.methods import transform
+from nearfield.overrides import only_frequency
 from nearfield.parameters.polarisation import check_co_polar
 from nearfield.pattern import FarField
 from nearfield.probes import Probe, load_probe
@@ -98,6 +99,7 @@ class Analysis:
 def analyse(
     scan: NearField,
     *,
+    frequency: float | None = None,
     method: str = "auto",
     probe: Probe | None = None,
     step_deg: float = 1.0,
@@ -113,7 +115,7 @@ def analyse(
     settings: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> Analysis:
-    """Check a scan, transform it, and work out the antenna's figures at each frequency.
+    """Check a scan, transform it, and work out the antenna's figures at each frequency, or at one.
 
     Reflections are filtered by default when the outline is off the axis. `gate_echo_path` is how many
     metres longer than the direct path the earliest echo travels. `calibrated` says that the readings
@@ -128,6 +130,8 @@ def analyse(
         scan = checks.flip_phase(scan)
     if gate_echo_path is not None:
         scan = time_gate(scan, echo_path=gate_echo_path)
+    if frequency is not None:
+        scan = only_frequency(scan, frequency)
     calibrations: Sequence[Calibration | None] = [None] * len(scan.frequencies)
     gain_warnings: list[str] = []
     if gain:

@@ -1,4 +1,4 @@
-"""Correcting what was declared about a scan after it was measured."""
+"""Amending a scan after it was measured: what was declared about it, and which frequency is wanted."""
 
 from dataclasses import replace
 
@@ -13,23 +13,13 @@ from nearfield.units import format_frequency, format_length
 def with_overrides(
     scan: NearField,
     *,
-    frequency: float | None = None,
     radius: float | None = None,
     aut_radius: float | None = None,
     aut_height: float | None = None,
     aut_centre_z: float | None = None,
     aut_offset: tuple[float, float] | None = None,
 ) -> NearField:
-    """Keep one frequency, or replace the radius or parts of the outline; None leaves a value as it is."""
-    if frequency is not None:
-        nearest = int(np.abs(scan.frequencies - frequency).argmin())
-        if abs(scan.frequencies[nearest] - frequency) > SAME_FREQUENCY * frequency:
-            raise InputError(
-                f"the scan has no readings at {format_frequency(frequency)}; the nearest are at "
-                f"{format_frequency(scan.frequencies[nearest])}"
-            )
-        scan = scan.at_frequency(nearest)
-
+    """Replace the radius or parts of the outline; None leaves a value as it is."""
     offset_x, offset_y = aut_offset or (None, None)
     parts = {"radius": aut_radius, "height": aut_height, "centre_z": aut_centre_z}
     parts |= {"offset_x": offset_x, "offset_y": offset_y}
@@ -44,3 +34,13 @@ def with_overrides(
         return replace(scan, outline=outline)
     note = f"The radius was taken as {format_length(radius)}, not the recorded {format_length(scan.radius)}."
     return replace(scan, outline=outline, radius=radius, corrections=(*scan.corrections, note))
+
+
+def only_frequency(scan: NearField, frequency: float) -> NearField:
+    nearest = int(np.abs(scan.frequencies - frequency).argmin())
+    if not abs(scan.frequencies[nearest] - frequency) <= SAME_FREQUENCY * frequency:
+        raise InputError(
+            f"the scan has no readings at {format_frequency(frequency)}; the nearest are at "
+            f"{format_frequency(scan.frequencies[nearest])}"
+        )
+    return scan.at_frequency(nearest)

@@ -14,7 +14,7 @@ from nearfield.arrays import Complexes, Floats, amplitude_db
 from nearfield.parameters import Cut, circular, ellipse, ludwig3, principal_cuts, slant
 from nearfield.parameters.directions import POLAR_CAP_DEG
 from nearfield.parameters.lobes import CutFigures
-from nearfield.report.style import FIRST, INK, SECOND, SHADE, floor_db
+from nearfield.report.style import FIRST, GREY, INK, SECOND, SHADE, floor_db
 from nearfield.result import Result
 
 Curve = tuple[str, Floats, dict[str, Any]]
@@ -116,6 +116,7 @@ def draw_polar(figure: Figure, views: tuple[CutView, CutView]) -> None:
         axes.set_ylim(view.floor_db, _HEADROOM_DB)
         axes.spines["polar"].set_visible(False)
         axes.set_axisbelow(False)
+        axes.grid(color=GREY, alpha=0.55)
         axes.tick_params(axis="x", pad=1)
         axes.set_title(view.title, y=1.085)
     _legend(figure, axes, views)

@@ -15,6 +15,7 @@ from nearfield.result import Result
 SOLID_RANGE_DB = 30
 _SOLID_ROWS, _SOLID_COLUMNS = 70, 110
 _VIEW_THETA_DEG, _VIEW_TURN_DEG = 76, -60
+_VIEW_PHIS_DEG = [angle for angle in range(0, 360, 30) if angle % 90]  # along x or y, two axes would overlap
 _INVALID_RGB = (0.84, 0.85, 0.87)
 
 
@@ -43,7 +44,8 @@ def _draw_solid(axes: Axes, result: Result) -> None:
     theta = _crowded(0, 180, theta_peak, figures.elevation.half_power_width_deg, _SOLID_ROWS)[:, None]
     phi = phi_peak + _crowded(-180, 180, 0, figures.azimuth.half_power_width_deg, _SOLID_COLUMNS)
 
-    towards, down, right = unit_vectors(_VIEW_THETA_DEG, phi_peak + _VIEW_TURN_DEG)
+    view_phi = min(_VIEW_PHIS_DEG, key=lambda view: abs((phi_peak + _VIEW_TURN_DEG - view + 180) % 360 - 180))
+    towards, down, right = unit_vectors(_VIEW_THETA_DEG, view_phi)
     camera = np.stack([right, -down, towards], axis=1)
     points = _radius(result, theta, phi)[..., None] * unit_vectors(theta, phi)[0] @ camera
     facets = np.stack([points[:-1, :-1], points[1:, :-1], points[1:, 1:], points[:-1, 1:]], axis=2)

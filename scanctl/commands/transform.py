@@ -52,7 +52,9 @@ def transform_command(
         bool | None,
         _option("", "Filter out reflections; on by default with --aut-offset.", "--filter/--no-filter"),
     ] = None,
-    gate: Annotated[Text, _option("1.5m", "Time-gate echoes whose path is longer by this or more.")] = None,
+    gate: Annotated[
+        Text, _option("1.5m|off", "Time-gate echoes whose path is longer by this or more.")
+    ] = None,
     co_polar: Annotated[
         Text, _option("NAME", "auto (the default), vertical, horizontal, +45, -45, rhcp or lhcp.")
     ] = None,
@@ -106,19 +108,19 @@ def transform_command(
     outputs = Outputs(wanted_formats, plots and plots.lower(), report, main_frequency)
     check_folder(out)
     geometry: dict[str, Any] = {
-        "frequency": optional_quantity("--frequency", frequency, "frequency"),
         "radius": optional_quantity("--radius", radius, "length"),
         "aut_radius": optional_quantity("--aut-radius", aut_radius, "length"),
         "aut_height": optional_quantity("--aut-height", aut_height, "length"),
         "aut_centre_z": optional_quantity("--aut-centre-z", aut_centre_z, "length"),
         "aut_offset": None if aut_offset is None else _offset(aut_offset),
     }
-    given = {
+    given: dict[str, Any] = {
+        "frequency": optional_quantity("--frequency", frequency, "frequency"),
         "method": method,
         "step_deg": optional_quantity("--step", step, "angle"),
         "flip_phase": flip_phase,
         "filter_reflections": filter_reflections,
-        "gate_echo_path": optional_quantity("--gate", gate, "length"),
+        "gate_echo_path": None if gate == "off" else optional_quantity("--gate", gate, "length"),
         "co_polar": co_polar and co_polar.lower(),
         "calibrated": calibrated,
         "gain": _gain_reference(standard, standard_gain, probe_gain, through, s11),
@@ -132,6 +134,8 @@ def transform_command(
         if scan is None:
             from nearfield.formats import read_near_field
 
+            # A gate needs the whole sweep, so the frequency is then picked afterwards.
+            geometry["frequency"] = None if given["gate_echo_path"] else given["frequency"]
             near_field = read_near_field(file, vertical=vertical, horizontal=horizontal, **layout, **geometry)
             paths = {"file": file, "vertical": vertical, "horizontal": horizontal}
             names = {role: path.name for role, path in paths.items() if path}
@@ -142,11 +146,13 @@ def transform_command(
 
             stored = load_scan(ctx.obj, scan)
             near_field = with_overrides(stored.near_field, **geometry)
-            options = dict(stored.options)
+            options = stored.options | ({"gate_echo_path": None} if gate == "off" else {})
             if probe is None:
                 options["probe"] = stored.probe
         if probe is not None:
-            only = float(near_field.frequencies[0]) if len(near_field.frequencies) == 1 else None
+            only = (
+                float(near_field.frequencies[0]) if len(near_field.frequencies) == 1 else given["frequency"]
+            )
             options["probe"] = load_probe(probe, probe_h, frequency=only)
         options |= {key: value for key, value in given.items() if value is not None}
         analysis = analyse(near_field, **options, progress=stage("Transforming"))

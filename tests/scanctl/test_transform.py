@@ -4,13 +4,14 @@ import time
 from dataclasses import replace
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from nearfield import load_probe, read_patterns, write_near_field
 from scanctl.app import main
 from scanctl.progress import delayed_progress
 from tests.nearfield.results.scans import ANTENNA, FREQUENCY, small_scan
-from tests.support.dipoles import error_db
+from tests.support.dipoles import LIGHT, error_db
 from tests.support.programs import eventually, scanctl
 
 
@@ -86,6 +87,24 @@ def test_options_override_those_of_a_stored_scan(transform, monkeypatch):
         [],
     )
     assert changed["scan"]["outline"]["height_m"] == 0.2
+
+
+def test_one_frequency_of_a_sweep_can_be_gated_and_a_stored_gate_turned_off(transform, monkeypatch):
+    clean = small_scan(np.linspace(2.5e9, 3.5e9, 41))
+    echo = 0.3 * np.exp(-2j * np.pi * clean.frequencies * 3.0 / LIGHT)[:, None]
+    scan = replace(clean, values=clean.values * (1 + echo))
+    write_near_field(scan, "sweep.csv")
+    stored = SimpleNamespace(near_field=scan, probe=None, options={"gate_echo_path": 2.5})
+    monkeypatch.setattr("daemon.records.load_scan", lambda *_: stored)
+
+    def error(arguments):
+        transform(f"{arguments} --frequency 3GHz")
+        [pattern] = read_patterns("result")
+        return error_db(pattern, ANTENNA.far_field(FREQUENCY, 5))
+
+    assert error("sweep.csv --gate 2.5m") < -35
+    assert error("--scan 1") < -35
+    assert error("--scan 1 --gate off") > -15
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from nearfield import GainReference, InputError, Outline, analyse
-from nearfield.overrides import with_overrides
+from nearfield.overrides import only_frequency, with_overrides
 from nearfield.result import evaluate
 from nearfield.summary_text import describe
 from nearfield.warning_merge import merge_warnings
@@ -166,11 +166,11 @@ def test_every_key_of_the_summary_is_documented(analysis, tmp_path):
 
 def test_overrides_change_only_what_is_given():
     scan = small_scan([2.9e9, 3e9])
-    changed = with_overrides(scan, frequency=3e9, radius=0.4, aut_height=0.2, aut_offset=(0.0, 0.1))
+    changed = with_overrides(only_frequency(scan, 3e9), radius=0.4, aut_height=0.2, aut_offset=(0.0, 0.1))
     assert (changed.frequencies.tolist(), changed.radius) == ([3e9], 0.4)
     assert changed.outline == Outline(0.04, 0.2, offset_y=0.1)
     assert "not the recorded 35 cm" in changed.corrections[0]
     with pytest.raises(InputError, match=r"nearest are at 2\.9 GHz"):
-        with_overrides(scan, frequency=2e9)
+        only_frequency(scan, 2e9)
     with pytest.raises(InputError, match="--aut-height"):
         with_overrides(replace(scan, outline=None), aut_radius=0.1)
