@@ -1,12 +1,13 @@
 """The entry points: check the request, then run each frequency through a method."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from nearfield.arrays import Complexes, amplitude_db
 from nearfield.errors import InputError
-from nearfield.methods.choice import choose
+from nearfield.methods.choice import choose, reason_to_abandon
 from nearfield.methods.extent import estimate_outline
 from nearfield.methods.fit import fit_as_declared, fit_result, fit_without_outline
 from nearfield.methods.limits import limit_warnings
@@ -69,16 +70,23 @@ def _outline(problem: Problem) -> Outline | None:
 
 def _solve(problem: Problem, method: str, step_deg: float) -> Solution:
     outline = _outline(problem)
-    method, reason = choose(problem, outline) if method == "auto" else (method, "it was asked for")
-    if method != "fit":
+    chosen, reason = choose(problem, outline) if method == "auto" else (method, "it was asked for")
+    if chosen != "fit":
         require_rings(problem)
-    if method == "fit" or outline is None:
+    if chosen == "fit" or outline is None:
         result = fit_result(problem, outline, step_deg)
+        if method == "auto" and outline and (failure := reason_to_abandon(problem, result)):
+            chosen, reason = "modal", failure
+            result = modal_result(problem, outline, chosen, step_deg)
+            warning = (
+                f"No outline fits the readings: {failure}. Look for noise, a radiating cable or reflections."
+            )
+            result = replace(result, warnings=[warning, *result.warnings])
     else:
-        result = modal_result(problem, outline, method, step_deg)
+        result = modal_result(problem, outline, chosen, step_deg)
     return Solution(
         pattern=to_pattern(problem, result.spectrum, result.valid_theta_deg, step_deg),
-        method=method,
+        method=chosen,
         reason=reason,
         error=result.errors.estimate(),
         outline=result.outline,

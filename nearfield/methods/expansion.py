@@ -15,6 +15,7 @@ from nearfield.methods.problem import Problem
 from nearfield.scan import Outline
 
 _DAMPING = 1e-4
+_OUTSIDE_SHARE = 0.1
 
 
 def central_wave(problem: Problem, z: Floats, outline: Outline) -> Complexes:
@@ -23,25 +24,24 @@ def central_wave(problem: Problem, z: Floats, outline: Outline) -> Complexes:
 
 
 def interpolation(problem: Problem, rings: Floats, z: Floats, outline: Outline) -> Complexes:
-    """The matrix from readings at the heights `rings` to readings at `z`."""
+    """The matrix from readings at the heights `rings` to readings at `z`, between them."""
     known, wanted = elevations(problem, rings, outline), elevations(problem, z, outline)
     steps = np.diff(known)
-    # All the band that the rings can hold, so that an outline declared too small loses nothing more.
-    held = math.pi / steps.max()
-    needed = min(problem.k * enclosing_radius(outline), math.pi / np.median(steps))
-    band = max(held, needed) / math.pi
-    between = np.sinc(band * (known[:, None] - known)) + _DAMPING * np.eye(len(known))
-    weights = np.linalg.solve(between, np.sinc(band * (known[:, None] - wanted))).T
-    matrix: Complexes = (
-        weights * central_wave(problem, z, outline)[:, None] / central_wave(problem, rings, outline)
-    )
-    return matrix
+    step = max(math.pi / (problem.k * enclosing_radius(outline)), np.median(steps))
+
+    def kernel(apart: Floats) -> Floats:
+        # A faint share of all the band that the rings hold lets a field from outside the outline through.
+        return np.sinc(apart / step) + _OUTSIDE_SHARE * np.sinc(apart / steps.max())
+
+    damping = _DAMPING + 2 * ((problem.noise or 0) / problem.rms) ** 2
+    between = kernel(known[:, None] - known) + damping * np.eye(len(known))
+    weights = np.linalg.solve(between, kernel(known[:, None] - wanted)).T
+    return weights * central_wave(problem, z, outline)[:, None] / central_wave(problem, rings, outline)
 
 
 def filled_in(problem: Problem, rings: Floats, outline: Outline) -> tuple[Floats, Complexes]:
     """Heights close enough for the modal method, and the matrix that interpolates to them."""
-    low, high = rings[0] - (rings[1] - rings[0]) / 2, rings[-1] + (rings[-1] - rings[-2]) / 2
-    z = np.linspace(low, high, math.ceil(2.5 * (high - low) / problem.wavelength) + 3)
+    z = np.linspace(rings[0], rings[-1], math.ceil(2.5 * np.ptp(rings) / problem.wavelength) + 3)
     return z, interpolation(problem, rings, z, outline)
 
 

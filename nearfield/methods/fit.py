@@ -7,21 +7,25 @@ from nearfield.methods.extent import describe
 from nearfield.methods.fitted import Fitted
 from nearfield.methods.grid_rules import coarse_grid_warnings
 from nearfield.methods.modes import fit_cost
-from nearfield.methods.outline_search import Search, first_guesses, suspects
+from nearfield.methods.outline_search import Region, Search, first_guesses, suspects
 from nearfield.methods.problem import Problem
-from nearfield.methods.sources import SourceRings
+from nearfield.methods.sources import sources_in
 from nearfield.methods.spectrum import theta_grid
 from nearfield.scan import Outline
 
 # The gain in log-evidence that shows sources outside the outline.
-_CONVINCING = 10.0
+_CONVINCING = 18.0
+# A residual this small, with samples to spare, leaves no room for any.
+_EXACT = 3e-4
+# The strength, relative to the declared outline's, below which sources outside it are strays.
+_WEAK = 0.03
 # Fractions of the peak.
 _NEGLIGIBLE = 10 ** (-45 / 20)
 _POOR = 10 ** (-30 / 20)
 
 
 def fit_as_declared(problem: Problem, outline: Outline) -> Fitted:
-    sources = [SourceRings(outline, problem.k)]
+    sources = [sources_in(problem, outline)]
     cost = fit_cost(problem, sources)
     if not cost.possible:
         raise InputError(
@@ -40,50 +44,68 @@ def fit_without_outline(problem: Problem, rough: Outline | None) -> Fitted:
         raise InputError(
             "the scan is too large to find the antenna in; give its outline (--aut-radius, --aut-height)"
         )
-    return search.best
+    # The likeliest outline cuts off an antenna's faint edges.
+    return Fitted(problem, search.sources(Region.around(search.best.outline, problem.wavelength / 8)))
 
 
 def fit_result(problem: Problem, given: Outline | None, step_deg: float) -> Result:
     """`given` is the declared outline, or else a rough estimate if there is one."""
     warnings: list[str] = []
-    misfit = 0.0
     if problem.outline:
-        fit, misfit, warnings = _guarded(fit_as_declared(problem, problem.outline))
+        fit, errors, valid, warnings = _guarded(fit_as_declared(problem, problem.outline))
     else:
         fit = fit_without_outline(problem, given)
-    valid = problem.valid_angles(fit.outline, problem.outline or fit.outline)
-    errors = fit.errors(valid, misfit)
+        valid = problem.valid_angles(fit.outline)
+        errors = fit.errors(valid)
     if errors.total > _POOR:
         warnings += _sampling_warnings(fit, errors) + _residual_warnings(fit)
+    if errors.misfit > _NEGLIGIBLE and errors.misfit > errors.noise and not warnings:
+        warnings.append(
+            "Part of the readings is neither noise nor from within the outline, and may change the pattern "
+            f"by {amplitude_db(errors.misfit):.0f} dB of its peak. Look for a radiating cable, reflections, "
+            "drift or the wrong probe."
+        )
     spectrum = fit.far_field(theta_grid(problem.k, fit.outline, step_deg))
     return Result(spectrum, valid, fit.outline, errors, fit.residual, warnings)
 
 
-def _guarded(declared: Fitted) -> tuple[Fitted, float, list[str]]:
-    """The fit to use, the error that sources outside the outline may add to it, and a warning of them."""
+def _guarded(declared: Fitted) -> tuple[Fitted, Errors, tuple[float, float], list[str]]:
+    """The fit to use, its errors and valid angles, and a warning if that took sources outside the declared outline."""
     problem, solver = declared.problem, declared.solver
-    if declared.residual < 3e-4 and solver.freedom < 0.5 * len(problem.values):
-        return declared, 0.0, []
-    search = Search(problem)
-    search.attempt_all(suspects(declared))
-    if search.best is None or search.best.solver.evidence < solver.evidence + _CONVINCING:
-        return declared, 0.0, []
     valid = problem.valid_angles(declared.outline)
-    change = search.best.differs_from(declared, valid)
-    if change < _NEGLIGIBLE:
-        return declared, 1.5 * change, []
-    search.climb()
+    search = Search(problem)
+    if declared.residual > _EXACT or solver.freedom > 0.5 * len(problem.values):
+        search.attempt_all(suspects(declared, search))
+    gain = search.gain_over(declared)
+    if search.best is None or gain < _CONVINCING / 3:
+        return declared, declared.errors(valid), valid, []
     fit = search.best
-    change = fit.differs_from(declared, valid)
+    if gain > _CONVINCING and max(fit.effect_of_outside(declared, valid)) > _NEGLIGIBLE / 8:
+        search.climb()
+        gain = search.gain_over(declared)
+        # Sources that run off the end of the scan cannot be pinned down, and a fit that tries invents lobes.
+        if not (_runs_off(search.best) and fit.sources[-1].strength < _WEAK):
+            fit = search.best
+    moved, added = fit.effect_of_outside(declared, valid)
+    stray = max(2 * moved, added / 2) * (2 if _runs_off(search.best) else 1)
+    if gain < _CONVINCING or stray < _NEGLIGIBLE:
+        return declared, declared.errors(valid, stray if gain > _CONVINCING else moved), valid, []
     warning = (
-        f"The readings do not come from within the declared outline ({describe(declared.outline)}). The fit "
-        f"used an enlarged outline ({describe(fit.outline)}), which changed the pattern by "
-        f"{amplitude_db(change):.0f} dB of its peak. Check the outline and the probe, and look for a radiating "
-        "cable or reflections."
+        f"The readings do not come from within the declared outline ({describe(declared.outline)}). The "
+        f"fit used an enlarged outline ({describe(fit.outline)}), and the sources it added radiate up to "
+        f"{min(amplitude_db(added), 0):.0f} dB of the peak. Check the outline and the probe, and look for "
+        "a radiating cable or reflections."
     )
-    # Weak sources outside are likelier a cable or the room than the antenna, so they count as error.
-    stray = fit.sources[-1].strength < 0.1
-    return fit, change if stray else 0.0, [warning]
+    if fit.sources[-1].strength < _WEAK or _runs_off(fit):
+        # Weak sources outside are likelier a cable or the room than the antenna, so they count as error.
+        return fit, fit.errors(valid, stray), valid, [warning]
+    valid = problem.valid_angles(fit.outline, declared.outline)
+    return fit, fit.errors(valid), valid, [warning]
+
+
+def _runs_off(fit: Fitted) -> bool:
+    layout, added = fit.problem.layout, fit.sources[-1].outline
+    return added.bottom < layout.z_low - 1e-9 or added.top > layout.z_high + 1e-9
 
 
 def _sampling_warnings(fit: Fitted, errors: Errors) -> list[str]:

@@ -16,8 +16,13 @@ from nearfield.methods.spectrum import coarse_theta_grid, squared, with_orders
 from nearfield.scan import Outline
 
 _DRAWS = 4
+_CHANCES = 8
 # The mean of the draws' largest errors is raised by this, to cover nine cases in ten.
 _COVER = 1.6
+
+
+def _rms(values: Floats) -> float:
+    return math.sqrt(np.mean(values**2))
 
 
 class Fitted:
@@ -63,37 +68,61 @@ class Fitted:
         ]
         return sampler.sample(np.sum(readings, axis=0))[:, 0]
 
-    def differs_from(self, other: "Fitted", valid: tuple[float, float]) -> float:
-        """The largest difference between two far fields within `valid`, as a fraction of this one's peak."""
-        theta = coarse_theta_grid(self.problem.k, self.outline)
-        highest = max(self.modes.highest, other.modes.highest)
-        mine, theirs = (with_orders(fit.far_field(theta), highest) for fit in (self, other))
-        apart = magnitude((mine - theirs)[:, rows_within(theta, valid)])
-        return float(apart.max() / max(magnitude(mine).max(), 1e-300))
+    def effect_of_outside(self, declared: "Fitted", valid: tuple[float, float]) -> tuple[float, float]:
+        """For a fit that adds sources to `declared`'s: how far the pattern moved, and what they radiate.
 
-    def errors(self, valid: tuple[float, float], misfit: float) -> Errors:
+        Both are fractions of the peak, the first within `valid` and the second in any direction. Strong
+        currents within an outline can mimic a cable below it, so the first may be small when it matters.
+        """
+        theta = coarse_theta_grid(self.problem.k, self.outline)
+        inside, outside = self._currents
+        whole = self.far_field(theta)
+        moved = whole - with_orders(declared.far_field(theta), self.modes.highest)
+        added = self._radiate([np.zeros_like(inside), outside], theta)[0]
+        peak = max(magnitude(whole).max(), 1e-300)
+        return magnitude(moved[:, rows_within(theta, valid)]).max() / peak, magnitude(added).max() / peak
+
+    def errors(self, valid: tuple[float, float], misfit: float = 0.0) -> Errors:
         """Put random antennas and noise, as strong as the fitted ones, through the same fit."""
         theta = coarse_theta_grid(self.problem.k, self.outline)
         spectrum = self.far_field(theta)
-        level = magnitude(spectrum)
-        peak = max(float(level.max()), 1e-300)
+        peak = max(float(magnitude(spectrum).max()), 1e-300)
         wrong = self._simulated_errors(theta)
         sizes = magnitude(wrong) / peak
         worst = sizes[:, :, rows_within(theta, valid)].max(axis=(2, 3)).mean(axis=1)
         noise, truncation = _COVER * worst
         misfit = math.hypot(misfit, self._structured_residual())
 
-        # Any direction might hold the true peak, if its error is large enough.
-        spread = 2 * np.sqrt((sizes**2).sum(axis=0).mean(axis=(0, 2)))
-        at_peak = float((level.max(axis=1) / peak + spread).max()) - 1
+        # Each draw, added to the pattern, is an antenna that fits the readings as well as this one.
+        likely = spectrum + wrong.sum(axis=0)
         weights = sphere_weights(theta)
-        total = max(float(row_power(spectrum) @ weights), 1e-300)
-        both = wrong.sum(axis=0)
-        crossed = 2 * (both * spectrum.conj()).real.sum(axis=(1, 3)) @ weights
-        power = (
-            2 * math.sqrt(np.mean(crossed**2)) + 2 * float(row_power(both).mean(axis=0) @ weights)
-        ) / total
-        return Errors(noise, truncation, misfit, math.hypot(at_peak, misfit), power)
+        power = row_power(likely) @ weights / max(float(row_power(spectrum) @ weights), 1e-300) - 1
+        higher = magnitude(likely).max(axis=(1, 2)) / peak - 1
+        at_peak = math.hypot(2 * _rms(higher), noise / 4, misfit)
+        return Errors(noise, truncation, misfit, at_peak, 2 * _rms(power))
+
+    def suspicion(self, outside: SourceRings) -> float:
+        """How much more the residual resembles these sources' field than by chance, in standard deviations.
+
+        This is the slope of the evidence as they are let in, and costs far less than a fit with them.
+        """
+        layout, highest = self.problem.layout, outside.highest
+        sampler = Sampler(layout.phi, layout.z, layout.pol, self.problem.k, highest)
+        coupling = Coupling(outside, self.problem.probe, self.problem.radius, sampler.heights, highest)
+        residuals = np.column_stack([self.solver.residual, self._chance_residuals])
+        found, *chance = np.log(coupling.adjoint_energy(sampler.adjoint(residuals)) + 1e-300)
+        return float((found - np.mean(chance)) / np.std(chance, ddof=1))
+
+    @cached_property
+    def _chance_residuals(self) -> Complexes:
+        """Of fits to random antennas that do lie within the outline."""
+        modes, solver = self.modes, self.solver
+        random = np.random.default_rng(1)
+        noise = solver.noise * random_complex(random, len(solver.residual), _CHANCES)
+        antennas = (
+            solver.noise * math.sqrt(solver.damping) * random_complex(random, len(modes.power), _CHANCES)
+        )
+        return noise - modes.forward(solver.invert(modes.adjoint(noise) - antennas))
 
     def _simulated_errors(self, theta: Floats) -> Complexes:
         """(from noise or from what the scan cannot see, draws, θ or φ part, T, orders)."""

@@ -13,6 +13,8 @@ from nearfield.methods.spectrum import orders_of, squared
 
 # The variance, relative to a ring's strongest orders, below which an uneven ring is not trusted.
 _DAMPING = 1e-5
+# A gap too wide to bridge is left nearly empty, not filled with guesses.
+_DAMPING_ACROSS_GAP = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +97,11 @@ def _by_least_squares(
     beyond = np.maximum(np.abs(orders) - size, 0) / max(size, 1) ** (1 / 3)
     prior = np.maximum(np.exp(-1.9 * beyond**1.5), 1e-12)
     matrix = np.exp(1j * np.outer(phi, orders))
-    normal = matrix.conj().T @ matrix + np.diag(_DAMPING * len(phi) / prior)
+    gap = np.diff(phi, append=phi[0] + TURN).max()
+    damping = _DAMPING if gap * size < 4 * math.pi and gap < math.pi / 2 else _DAMPING_ACROSS_GAP
+    normal = matrix.conj().T @ matrix + np.diag(damping * len(phi) / prior)
     inverse = np.linalg.inv(normal)
     solver = inverse @ matrix.conj().T
     gain = squared(solver).sum(axis=1)
-    left = np.maximum(inverse.diagonal().real - gain, 0) * _DAMPING * len(phi)
+    left = np.maximum(inverse.diagonal().real - gain, 0) * damping * len(phi)
     return samples @ solver.T, gain, np.outer(squared(samples).mean(axis=1) / prior.sum(), left)

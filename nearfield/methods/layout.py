@@ -16,6 +16,7 @@ NAMES = ("V", "H")
 _SAME_PLACE = 1e-6  # radians, and metres
 _LEAST_SAMPLES = 8
 _LEAST_PER_RING = 3
+_LEAST_ARC_DEG = 60
 _OPEN_GAP = math.radians(46)
 
 
@@ -46,6 +47,7 @@ class Layout:
                 f"{len(scan.z)} samples are too few for a far field; scan at least two whole rings"
             )
         self.radius = scan.radius
+        self._reach = scan.outline.reach if scan.outline else 0.0
         self.warnings: list[str] = []
         self._sort(scan, np.arange(len(scan.z)), wavelength)
         self._drop_a_polarisation_hardly_begun(scan, wavelength)
@@ -56,6 +58,11 @@ class Layout:
                 f"the scan has no height: its whole rings reach from z = {format_length(self.z_low)} to "
                 f"{format_length(self.z_high)}. A far field needs rings from below the antenna to above it; "
                 "finish the scan, or check the unit of z"
+            )
+        if (sector := self.open_sector_deg) and (covered := (sector[0] - sector[1]) % 360) < _LEAST_ARC_DEG:
+            raise InputError(
+                f"the samples cover only {covered:.3g}° of azimuth, from φ = {sector[1]:.0f}°; a far field needs "
+                "whole rings. Finish the scan, or check that the angles are in degrees"
             )
 
     def __len__(self) -> int:
@@ -123,11 +130,21 @@ class Layout:
         for pol in np.unique(self.pol[start]):
             mine = flat & (self.pol[start] == pol) & (count >= _LEAST_PER_RING)
             whole = mine & closed
+            whole[whole] = ~self._thin(count[whole], wavelength)
             # A scan of one sector has no closed ring; its rings are all alike instead.
             if not whole.any() and 2 * count[mine].sum() > np.sum(self.pol == pol):
                 whole = mine & (gap <= np.median(gap[mine]) + _OPEN_GAP / 2)
             found[int(pol)] = Rings(height[whole], start[whole], count[whole], gap[whole])
         return found
+
+    def _thin(self, count: Indices, wavelength: float) -> Flags:
+        """Check points may share a height; beside the rings above and below, they are then few."""
+        padded = np.pad(count, 2)
+        around = np.minimum(np.maximum(padded[:-4], padded[1:-3]), np.maximum(padded[3:-1], padded[4:]))
+        size = TURN * self._reach / wavelength
+        enough = count > 2 * (size + np.cbrt(size)) + 1
+        thin: Flags = (count < 0.7 * around) & ~enough if self._reach else count < 0.47 * around
+        return thin
 
     def _span(self, pol: int) -> tuple[float, float]:
         rings, heights = self.rings[pol], self.z[self.pol == pol]
@@ -141,17 +158,14 @@ class Layout:
         spans = np.array([self._span(pol) for pol in (0, 1)])
         counts = np.bincount(self.pol)
         lesser = int(counts.argmin())
-        shared = spans[:, 1].min() - spans[:, 0].max()
+        shared = (spans[:, 1].min() - spans[:, 0].max()) / max(np.ptp(spans[1 - lesser]), _SAME_PLACE)
         scattered = len(self.rings[lesser]) < 2 <= len(self.rings[1 - lesser])
-        if (
-            shared < 0.6 * np.ptp(spans[1 - lesser])
-            or counts[lesser] < (0.6 if scattered else 0.1) * counts.max()
-        ):
-            self.warnings.append(
-                f"The {NAMES[lesser]} polarisation is unfinished ({counts[lesser]} samples against "
-                f"{counts.max()}) and was left out."
-            )
+        unfinished = f"The {NAMES[lesser]} polarisation is unfinished ({counts[lesser]} samples against {counts.max()})"
+        if shared < 0.6 or counts[lesser] < (0.6 if scattered else 0.1) * counts.max():
+            self.warnings.append(f"{unfinished} and was left out.")
             self._sort(scan, np.flatnonzero(scan.horizontal != bool(lesser)), wavelength)
+        elif shared < 0.93:
+            self.warnings.append(f"{unfinished}, which narrows the valid angles.")
 
 
 def _starts(changes: Flags) -> Indices:

@@ -1,22 +1,25 @@
 """The modal method and the sampling expansion, from readings to a result."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nearfield.arrays import amplitude_db
 from nearfield.errors import InputError
 from nearfield.methods.estimate import Result
-from nearfield.methods.extent import all_harmonics, checked_outline, describe
+from nearfield.methods.extent import all_harmonics, checked_outline, describe, spare_order_noise
 from nearfield.methods.grid_rules import coarse_grid_warnings
 from nearfield.methods.layout import NAMES
 from nearfield.methods.problem import Problem
 from nearfield.methods.ring_errors import RingErrors
 from nearfield.methods.ring_transform import RingTransform
-from nearfield.methods.spectrum import theta_grid
+from nearfield.methods.spectrum import highest_order, theta_grid
 from nearfield.scan import Outline
 
-# Relative to the strongest reading, and to the readings' rms.
-_WORST_CHECK_MISS = 0.05
+# Relative to the peak, and to the readings' rms.
+_WORST_MISFIT = 0.05
 _WORST_NOISE = 0.25
+_LEAST_WAVELENGTHS = 2
 
 
 def require_rings(problem: Problem) -> None:
@@ -31,6 +34,9 @@ def require_rings(problem: Problem) -> None:
 def modal_result(problem: Problem, given: Outline, method: str, step_deg: float) -> Result:
     """`given` is the declared outline, or else an estimate; `method` is "modal" or "expansion"."""
     harmonics = all_harmonics(problem, given)
+    measured = problem.noise or 0.0
+    spare = spare_order_noise(harmonics, highest_order(problem.k * given.reach))
+    problem = replace(problem, noise=max(measured, spare))
     outline = checked_outline(problem, harmonics, given) if problem.outline else given
     theta = theta_grid(problem.k, outline, step_deg)
     transform = RingTransform(problem, harmonics, outline, theta)
@@ -42,20 +48,32 @@ def modal_result(problem: Problem, given: Outline, method: str, step_deg: float)
     spectrum[:, transform.rows] = lit
 
     warnings = coarse_grid_warnings(problem, method, outline)
+    found = errors.errors()
     if outline != given:
         warnings.append(
-            f"The readings do not come from within the declared outline ({describe(given)}); it was enlarged to "
-            f"{describe(outline)}. Check the outline, and look for a radiating cable or reflections."
+            f"The readings do not come from within the declared outline ({describe(given)}); it was "
+            f"enlarged to {describe(outline)}. Check the outline, and look for a radiating cable or "
+            "reflections."
         )
-    if errors.check_miss > _WORST_CHECK_MISS:
+    if max(errors.check_miss, found.misfit / 2) > _WORST_MISFIT and not (
+        warnings or problem.layout.open_sector_deg
+    ):
         warnings.append(
-            f"The samples between the rings miss what the rings predict by {amplitude_db(errors.check_miss):.0f} dB "
-            "of the strongest reading. The grid is too coarse, the outline too small, or a cable radiates."
+            "The readings change faster from sample to sample than the outline allows, and the pattern may "
+            f"be wrong by {amplitude_db(found.misfit):.0f} dB of its peak. The outline is too small, the "
+            "grid too coarse, or a cable radiates."
         )
-    share = errors.noise / problem.rms
-    if share > _WORST_NOISE and errors.noise > 2 * (problem.noise or 0):
+    height = (problem.layout.z_high - problem.layout.z_low) / problem.wavelength
+    if height < _LEAST_WAVELENGTHS:
+        found = replace(found, truncation=max(found.truncation, 1.5 * (1 - height / _LEAST_WAVELENGTHS)))
         warnings.append(
-            f"A part of the readings only {-amplitude_db(share):.0f} dB below their rms varies faster in azimuth "
-            "than anything within the outline can. They are noisy, or the outline is too small."
+            f"The scan is only {height:.2g} wavelengths tall, and this method needs {_LEAST_WAVELENGTHS} at "
+            "the very least. Use --method fit."
         )
-    return Result(spectrum, valid, outline, errors.errors(), None, warnings)
+    share = spare / problem.rms
+    if share > _WORST_NOISE and spare > 2 * measured:
+        warnings.append(
+            f"A part of the readings, at {amplitude_db(share):.0f} dB of their rms, varies faster in "
+            "azimuth than anything within the outline can. They are noisy, or the outline is too small."
+        )
+    return Result(spectrum, valid, outline, found, None, warnings)

@@ -60,7 +60,7 @@ class Modes:
     def __init__(self, problem: Problem, sources: Sequence[SourceRings]) -> None:
         layout = problem.layout
         self.sources = sources
-        self.highest = max(rings.highest_order(problem.radius) for rings in sources)
+        self.highest = max(rings.highest for rings in sources)
         self.sampler = Sampler(layout.phi, layout.z, layout.pol, problem.k, self.highest)
         self._couplings = [
             Coupling(rings, problem.probe, problem.radius, self.sampler.heights, self.highest)
@@ -82,13 +82,17 @@ class Modes:
         """Fields from within the outline span few functions of z, however many rings sample them."""
         count = len(self.sampler.heights)
         expected = min(count, 3 * max(rings.shape[0] for rings in self.sources) + 30)
-        if count <= 24:
+        if count <= 40:
             return np.eye(count, dtype=complex)
-        draws = math.ceil(expected / self.highest)
+        # Thin sources show themselves in few orders, so they need more draws.
+        strong_orders = 2 * min(rings.k * rings.outline.reach for rings in self.sources) + 1
+        draws = math.ceil(expected / strong_orders) + 1
         random = np.random.default_rng(0)
-        fields = np.concatenate([self._read(self.random_currents(random, 1)) for _ in range(draws)], axis=-1)
-        vectors, sizes, _ = linalg.svd(np.moveaxis(fields, 2, 0).reshape(count, -1), full_matrices=False)
-        basis: Complexes = vectors[:, sizes > 1e-6 * sizes[0]]
+        batches = [min(8, draws - done) for done in range(0, draws, 8)]
+        fields = np.concatenate([self._read(self.random_currents(random, size)) for size in batches], axis=-1)
+        columns = np.moveaxis(fields, 2, 0).reshape(count, -1)
+        power, vectors = linalg.eigh(columns @ columns.conj().T)
+        basis: Complexes = vectors[:, power > 1e-13 * power[-1]]
         return basis
 
     def _diagonalise(self) -> None:
@@ -176,7 +180,7 @@ class Cost:
 def fit_cost(problem: Problem, sources: Sequence[SourceRings]) -> Cost:
     """Roughly what `Modes` and a solver will take, before anything is allocated."""
     layout = problem.layout
-    orders = 2 * max(rings.highest_order(problem.radius) for rings in sources) + 1
+    orders = 2 * max(rings.highest for rings in sources) + 1
     heights = len(np.unique(np.round(layout.z * problem.k * 8)))
     size = 2 * min(heights, max(rings.shape[0] for rings in sources) + orders / 8 + 20)
     unknowns = sum(math.prod(rings.shape) for rings in sources)

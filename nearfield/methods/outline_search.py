@@ -12,14 +12,18 @@ from nearfield.methods.extent import between
 from nearfield.methods.fitted import Fitted
 from nearfield.methods.modes import fit_cost
 from nearfield.methods.problem import Problem
-from nearfield.methods.sources import SourceRings
+from nearfield.methods.sources import SourceRings, sources_in
 from nearfield.methods.spectrum import squared
 from nearfield.scan import Outline
 
-_MOST_TRIALS = 40
+_MOST_TRIALS = 30
 _SEARCH_OPERATIONS = 1.5e11
 # A step must raise the log-evidence by this much to be taken.
 _WORTHWHILE = 2.0
+# Standard deviations. A false alarm costs only time.
+_SUSPICIOUS = 2.0
+# With this much unexplained, the residual no longer tells where it came from.
+_GROSS = 0.9
 
 
 @dataclass(frozen=True)
@@ -32,8 +36,8 @@ class Region:
     strength: float = 1.0
 
     @classmethod
-    def around(cls, outline: Outline) -> "Region":
-        return cls(outline.reach, outline.bottom, outline.top)
+    def around(cls, outline: Outline, margin: float) -> "Region":
+        return cls(outline.reach + margin, outline.bottom - margin, outline.top + margin)
 
 
 class Search:
@@ -41,7 +45,7 @@ class Search:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._declared = [SourceRings(problem.outline, problem.k)] if problem.outline else []
+        self._declared = [sources_in(problem, problem.outline)] if problem.outline else []
         self._tried: set[Region] = set()
         self._spent = 0.0
         self._region: Region | None = None
@@ -52,21 +56,22 @@ class Search:
         least = problem.wavelength / 10
         declared = problem.outline.reach if problem.outline else 0.0
         widest = max(0.8 * problem.radius, (declared + problem.radius) / 2)
-        spare = max(layout.z_high - layout.z_low, problem.radius) / 2
-        bottom = max(region.bottom, layout.z_low - spare)
-        top = max(min(region.top, layout.z_high + spare), bottom + least)
+        # Sources past the scan's ends are hardly seen, and would let the fit invent anything there.
+        bottom = max(region.bottom, layout.z_low - problem.wavelength)
+        top = max(min(region.top, layout.z_high + problem.wavelength), bottom + least)
         return Region(
             min(max(region.reach, least), widest), bottom, top, min(max(region.strength, 1e-6), 100)
         )
 
-    def _sources(self, region: Region) -> Sequence[SourceRings]:
+    def sources(self, region: Region) -> Sequence[SourceRings]:
+        region = self._within_bounds(region)
         outline = between(region.reach, region.bottom, region.top)
-        return [*self._declared, SourceRings(outline, self._problem.k, region.strength)]
+        return [*self._declared, sources_in(self._problem, outline, region.strength)]
 
     def attempt(self, region: Region) -> bool:
         """Whether `region` is better than the best so far."""
         region = self._within_bounds(region)
-        sources = self._sources(region)
+        sources = self.sources(region)
         cost = fit_cost(self._problem, sources)
         exhausted = len(self._tried) >= _MOST_TRIALS or (
             len(self._tried) >= 2 and self._spent > _SEARCH_OPERATIONS
@@ -76,6 +81,7 @@ class Search:
         self._tried.add(region)
         self._spent += cost.operations
         fit = Fitted(self._problem, sources)
+        self._spent += fit.solver.operations
         if self.best and fit.solver.evidence < self.best.solver.evidence + _WORTHWHILE:
             return False
         self.best, self._region = fit, region
@@ -84,6 +90,23 @@ class Search:
     def attempt_all(self, regions: Iterable[Region]) -> None:
         for region in regions:
             self.attempt(region)
+
+    def gain_over(self, declared: Fitted) -> float:
+        """The log-evidence that the best region adds by reaching outside the declared outline.
+
+        Its part inside may help too, merely by showing where in the outline the antenna is.
+        """
+        if self.best is None or self._region is None:
+            return 0.0
+        region, outline = self._region, Region.around(declared.outline, self._problem.wavelength / 8)
+        gain = self.best.solver.evidence - declared.solver.evidence
+        bottom, top = max(region.bottom, outline.bottom), min(region.top, outline.top)
+        if gain <= _WORTHWHILE or top <= bottom:
+            return gain
+        share = (top - bottom) / (region.top - region.bottom)
+        inside = Region(min(region.reach, outline.reach), bottom, top, region.strength * share)
+        within = Fitted(self._problem, self.sources(inside))
+        return min(gain, self.best.solver.evidence - within.solver.evidence)
 
     def climb(self) -> None:
         """Move each side of the best region in turn while that helps, in ever smaller steps."""
@@ -111,35 +134,33 @@ class Search:
         )
 
 
-def suspects(declared: Fitted) -> Iterator[Region]:
-    """Where sources outside the outline are most likely to be: all round it, or along the axis."""
+def suspects(declared: Fitted, search: Search) -> Iterator[Region]:
+    """Where the residual points to sources outside the outline: all round it, or along the axis."""
     problem, outline, solver = declared.problem, declared.outline, declared.solver
     rise = max(problem.wavelength, 0.4 * outline.height)
     wider = outline.reach + max(problem.wavelength / 2, 0.4 * outline.reach)
     unexplained = min(10 * (solver.noise / problem.rms) ** 2, 1.0)
     around = Region(wider, outline.bottom - rise, outline.top + rise, unexplained)
     low, high = min(problem.layout.z_low, around.bottom), max(problem.layout.z_high, around.top)
-    along = Region(min(problem.wavelength / 2, outline.reach), low, high, unexplained)
-    yield from (around, along)
-    if solver.freedom > 0.5 * len(problem.values):
-        # The fit has soaked up what did not belong, so the residual says little about its strength.
-        yield from (
-            replace(around, strength=1.0),
-            replace(around, strength=0.01),
-            replace(along, strength=0.003),
-        )
+    along = Region(problem.wavelength / 6, low, high, unexplained)
+    # A fit with few samples to spare soaks up what does not belong, so its residual understates it.
+    soaked = solver.freedom > 0.4 * len(problem.values)
+    for region, strengths in ((around, (0.003, 1.0)), (along, (0.001,))):
+        if unexplained > _GROSS or declared.suspicion(search.sources(region)[-1]) > _SUSPICIOUS:
+            yield from (region, replace(region, strength=unexplained / 20))
+            yield from (replace(region, strength=strength) for strength in strengths if soaked)
 
 
 def first_guesses(problem: Problem, rough: Outline | None) -> Iterator[Region]:
-    """For a scan that declares no outline: the rings' own estimate, and boxes of doubling size."""
-    layout = problem.layout
-    power = squared(problem.values)
-    centre = rough.centre_z if rough else float(power @ layout.z / power.sum())
+    """For a scan that declares no outline: the rings' own estimate, or else boxes of doubling size."""
     if rough:
-        spare = problem.wavelength / 4
-        yield Region(rough.reach + spare, rough.bottom - spare, rough.top + spare)
-    size = problem.wavelength / 2
-    largest = 2 * max(rough.reach, rough.height / 2) if rough else problem.radius
-    while size < min(largest, problem.radius, 12 * problem.wavelength) or size == problem.wavelength / 2:
+        yield Region.around(rough, problem.wavelength / 4)
+        yield Region.around(rough, problem.wavelength)
+        return
+    power = squared(problem.values)
+    centre = float(power @ problem.layout.z / power.sum())
+    for doublings in range(5):
+        size = problem.wavelength / 2 * 2**doublings
         yield Region(size, centre - 1.5 * size, centre + 1.5 * size)
-        size *= 2
+        if 2 * size > problem.radius:
+            return

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class Problem:
     def radius(self) -> float:
         return self.layout.radius
 
-    @property
+    @cached_property
     def rms(self) -> float:
         return float(np.linalg.norm(self.values)) / math.sqrt(len(self.values))
 

@@ -1,20 +1,23 @@
 """The error estimate of the modal method and the sampling expansion."""
 
 import math
+from functools import cached_property
 
 import numpy as np
+from scipy import special
 
-from nearfield.arrays import Complexes, Indices
+from nearfield.arrays import Complexes, Floats
 from nearfield.methods.estimate import Errors, magnitude, row_power, sphere_weights
 from nearfield.methods.expansion import central_wave, interpolation
-from nearfield.methods.extent import spare_order_noise
 from nearfield.methods.grid_rules import height_step, ring_bandwidth
 from nearfield.methods.problem import rows_within
 from nearfield.methods.ring_transform import RingTransform
-from nearfield.methods.spectrum import highest_order, orders_of, squared, with_orders
+from nearfield.methods.spectrum import orders_of, squared, with_orders
 
 # The largest of some hundreds of independent complex Gaussian errors, over their rms.
 _CREST = 3.0
+# Raises the rms error of single sources to cover nine antennas in ten.
+_COVER = 1.7
 _ROWS_LOOKED_AT = 24
 
 
@@ -28,26 +31,27 @@ class RingErrors:
         self._some = self._valid[np.linspace(0, len(self._valid) - 1, _ROWS_LOOKED_AT).astype(int)]
         self._level = magnitude(spectrum).max(axis=1)
         self._peak = max(float(self._level.max()), 1e-300)
-        spare = spare_order_noise(transform.harmonics, highest_order(self._problem.k * self._outline.reach))
-        self.noise = max(spare or 0.0, self._problem.noise or 0.0)
+        self._noise = self._problem.noise or 0.0
         self.check_miss = self._check_miss()
 
     def errors(self) -> Errors:
         noise, gaps = self._random_errors()
-        truncation = self._truncation_at(self._some)
+        truncation = self._truncation()
         misfit = math.hypot(gaps, self._folded_in_height(), self._folded_in_azimuth(), self.check_miss)
-        step, limit = height_step(self._problem, "modal", self._outline)
-        if not self._expand and (step > 1.02 * limit or self._uneven()):
+        if not self._expand and self._coarse:
             apart = (self._spectrum - self._transform.far_field(expand=True))[:, self._valid]
             misfit = math.hypot(misfit, 1.2 * magnitude(apart).max() / self._peak)
-        strongest = int(self._level.argmax())
-        near_peak = self._truncation_at(np.array([strongest]))
         power, beyond = self._power_error()
-        return Errors(noise, truncation, misfit, math.hypot(noise / 2, near_peak, misfit, beyond), power)
+        at_peak = math.hypot(noise / 2, truncation[self._level.argmax()], misfit, beyond)
+        return Errors(noise, float(truncation[self._valid].max()), misfit, at_peak, power)
 
-    def _uneven(self) -> bool:
+    @cached_property
+    def _coarse(self) -> bool:
+        """Whether the rings are too far apart or too uneven for a plain sum."""
         steps = [np.diff(rings.z) for rings in self._transform.harmonics.values()]
-        return any(np.ptp(step) > 0.02 * step.max() for step in steps)
+        return any(
+            step.max() > 0.51 * self._problem.wavelength or np.ptp(step) > 0.02 * step.max() for step in steps
+        )
 
     def _random_errors(self) -> tuple[float, float]:
         """From the noise, and from gaps in the rings."""
@@ -62,25 +66,31 @@ class RingErrors:
                 unknown = np.sqrt(along) @ np.sqrt(with_orders(rings.unknown, transform.highest))
                 variances[1] += (gain * unknown**2).sum(axis=1) / 4
         noise, gaps = _CREST * np.sqrt(variances.max(axis=1)) / self._peak
-        return self.noise * noise, gaps
+        return self._noise * noise, gaps
 
-    def _truncation_at(self, rows: Indices) -> float:
-        """The missing tails of the z integral, each from its end point by stationary phase."""
+    def _truncation(self) -> Floats:
+        """For each row: how wrongly the z integral treats single sources, times the level near the edges."""
         transform, problem, outline = self._transform, self._problem, self._outline
-        inverse = transform.inverse[:, :, rows]
-        total = np.zeros(1)
-        for sign, ends in ((1, [-1, -2]), (-1, [0, 1])):
-            rise = sign * ((problem.layout.z_high if sign > 0 else problem.layout.z_low) - outline.centre_z)
-            distance = math.hypot(problem.radius, rise)
-            # The tail's rays are taken to come from halfway between the antenna's centre and its near end.
-            ray = math.sin(math.atan2(rise - outline.height / 4, problem.radius + outline.reach / 2))
-            detuning = problem.k * np.maximum(ray - sign * np.cos(transform.theta[rows]), 0)
-            curvature = problem.k * problem.radius**2 / distance**3
-            length = 1 / np.sqrt(detuning**2 + 2 * curvature / math.pi)
-            parts = [inverse[:, pol] * transform.values(pol)[ends, None, None] for pol in transform.harmonics]
-            edge = magnitude(sum(parts[1:], parts[0])) * np.array([1, 0.7])[:, None, None]
-            total = total + edge.max(axis=0) * length[:, None] / (2 * math.pi)
-        return 1.2 * float(total.max()) / self._peak
+        across = problem.radius + outline.reach * np.repeat([-0.8, 0.8], 4)
+        heights = outline.centre_z + outline.height * np.tile([-0.5, -0.17, 0.17, 0.5], 2)
+        pol = next(iter(transform.harmonics))
+        distance = np.hypot(across, transform.harmonics[pol].z[:, None] - heights)
+        found = transform.kernel(pol, self._expand or self._coarse) @ (
+            np.exp(-1j * problem.k * distance) / distance
+        )
+        radial = problem.k * np.sin(transform.theta)[:, None] * across
+        exact = (special.j0(radial) - 1j * special.y0(radial)) / 2j
+        exact *= np.exp(1j * problem.k * np.cos(transform.theta)[:, None] * heights)
+        wrong = np.sqrt(squared(found / exact - 1).mean(axis=1))
+        upper, lower = (level / self._peak for level in self._edge_levels())
+        share = np.interp(np.arange(len(wrong)), [self._valid[0], self._valid[-1] + 1], [upper, lower])
+        truncation: Floats = _COVER * wrong * share
+        return truncation
+
+    def _edge_levels(self) -> tuple[float, float]:
+        """The pattern's highest level near and beyond the upper edge of the valid angles, and the lower."""
+        band = max(len(self._valid) // 12, 1)
+        return self._level[: self._valid[0] + band].max(), self._level[self._valid[-1] + 1 - band :].max()
 
     def _folded_in_height(self) -> float:
         """What alternates from ring to ring, once the central wave is out, shows what folds over."""
@@ -130,7 +140,7 @@ class RingErrors:
                 )
                 misses.append(squared(predicted - self._problem.values[strays]))
         miss = np.concatenate(misses)
-        return 1.5 * math.sqrt(max(miss.mean() - 4 * self.noise**2, 0)) if len(miss) else 0.0
+        return 1.5 * math.sqrt(max(miss.mean() - 4 * self._noise**2, 0)) if len(miss) else 0.0
 
     def _power_error(self) -> tuple[float, float]:
         """The power that may be missing, and how far a peak beyond the valid angles may exceed this one."""
@@ -138,15 +148,10 @@ class RingErrors:
         power = row_power(self._spectrum)
         total = max(float(power @ sphere_weights(theta)), 1e-300)
         band = max(len(self._valid) // 6, 1)
-        missing, beyond = 0.0, 0.0
+        missing = 0.0
         for rows, pole in ((self._valid[:band], 1), (self._valid[-band:], -1)):
             cap = (1 - float(np.max(pole * np.cos(theta[rows])))) / 2
-            missing += cap * float(power[rows].mean())
-            outer = self._level[: rows[-1] + 1] if pole > 0 else self._level[rows[0] :]
-            beyond = max(beyond, _rising(outer.max() / self._peak))
-        return missing / total, beyond
-
-
-def _rising(edge_level: float) -> float:
-    """A pattern still near its peak at the edge of the valid angles may go on rising beyond it."""
-    return float(np.interp(edge_level, [0.7, 1.0], [0.0, 0.4]))
+            missing += 0.7 * cap * float(power[rows].mean())
+        # A pattern still near its peak at the edge may go on rising beyond it.
+        beyond = np.interp(max(self._edge_levels()) / self._peak, [0.8, 1.0], [0.0, 0.15])
+        return missing / total, float(beyond)

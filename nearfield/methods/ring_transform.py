@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from nearfield.arrays import Complexes, Floats
+from nearfield.methods.continuation import Continuation
 from nearfield.methods.cylinder import inverse_response
 from nearfield.methods.expansion import filled_in, integration_weights
 from nearfield.methods.extent import Harmonics
@@ -41,9 +42,14 @@ class RingTransform:
         key = rings.tobytes(), expand
         if key not in self._kernels:
             z, between = filled_in(self.problem, rings, self.outline) if expand else (rings, None)
-            waves = np.exp(1j * self.problem.k * np.outer(np.cos(self.theta), z))
-            waves *= integration_weights(z) / (2 * math.pi)
-            self._kernels[key] = waves if between is None else waves @ between
+            ends, beyond = Continuation(self.problem, rings, self.outline).soft_ends(z)
+            heights = np.concatenate([z, ends])
+            rising = np.argsort(heights)
+            weights = np.empty(len(heights))
+            weights[rising] = integration_weights(heights[rising]) / (2 * math.pi)
+            waves = weights * np.exp(1j * self.problem.k * np.outer(np.cos(self.theta), heights))
+            scanned = waves[:, : len(z)] if between is None else waves[:, : len(z)] @ between
+            self._kernels[key] = scanned + waves[:, len(z) :] @ beyond
         return self._kernels[key]
 
     def values(self, pol: int) -> Complexes:

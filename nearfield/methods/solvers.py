@@ -6,6 +6,7 @@ is chosen by maximising the marginal likelihood, or evidence (MacKay, "Bayesian 
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg
@@ -30,51 +31,76 @@ class Solver(ABC):
     damping: float
     noise: float  # the rms of what the sources do not explain, per sample
     freedom: float  # how many unknowns the data determined
+    operations = 0.0  # roughly, beyond what `fit_cost` counts
     evidence: float  # natural logarithm, but for a constant that all models of these data share
 
     @abstractmethod
     def invert(self, amplitudes: Complexes) -> Complexes:
         """(AᴴA + damping)⁻¹ times (modes, draws)."""
 
-    def _score(self, power: Floats, objective: float) -> None:
+    def _score(self, power: Floats) -> None:
         count = len(self.residual)
+        objective = float(squared(self.residual).sum() + self.damping * squared(self.amplitudes).sum())
         self.noise = math.sqrt(objective / count)
         self.freedom = float(np.sum(power / (power + self.damping)))
         self.evidence = -count * math.log(objective / count) - float(np.log1p(power / self.damping).sum())
 
 
-def _best_damping(power: Floats, seen: Floats, rest: float, count: int) -> float:
-    """`seen` is the data's energy along each singular vector, and `rest` what lies outside them all."""
-    dampings = _DAMPINGS * power.max()
-    ratios = power / dampings[:, None]
-    objective = (seen / (1 + ratios)).sum(axis=1) + max(rest, 0.0)
-    return float(dampings[np.argmin(count * np.log(objective + 1e-300) + np.log1p(ratios).sum(axis=1))])
+def _best_damping(power: Floats, objective: Callable[[Floats], Floats], count: int) -> float:
+    """`objective` gives the least |residual|² + damping·|amplitudes|² for a column of dampings."""
+    dampings = (_DAMPINGS * power.max())[:, None]
+    cost = count * np.log(np.maximum(objective(dampings), 1e-300)) + np.log1p(power / dampings).sum(axis=1)
+    return float(dampings[np.argmin(cost), 0])
+
+
+def _eigenvalues_and_shares(gram: Complexes, vector: Complexes) -> tuple[Floats, Floats]:
+    """The eigenvalues of a Hermitian matrix's lower half, and `vector`'s energy along each eigenvector.
+
+    Bordering the matrix with the vector makes it the first axis of the tridiagonal form, which is real.
+    That takes a third of the time of finding the complex eigenvectors.
+    """
+    size = len(vector) + 1
+    bordered = np.zeros((size, size), complex, order="F")
+    bordered[1:, 0], bordered[1:, 1:] = vector, gram
+    _, diagonal, beside, _, _ = linalg.lapack.zhetrd(bordered, lower=1, lwork=32 * size, overwrite_a=1)
+    values, vectors = np.linalg.eigh(np.diag(diagonal[1:]) + np.diag(beside[1:], -1))
+    return np.maximum(values, 0), (beside[0] * vectors[0]) ** 2
 
 
 class DirectSolver(Solver):
-    """Exact for any layout, by diagonalising the whole matrix."""
+    """Exact for any layout. It works on AAᴴ or AᴴA, whichever is smaller."""
 
     def __init__(self, modes: Modes, values: Complexes) -> None:
-        matrix = modes.matrix()
-        wide = matrix.shape[0] <= matrix.shape[1]
-        gram = matrix @ matrix.conj().T if wide else matrix.conj().T @ matrix
-        power, vectors = linalg.eigh(gram, overwrite_a=True, check_finite=False, driver="evd")
-        kept = power > 1e-13 * power[-1]
-        self._power, vectors = power[kept], vectors[:, kept]
-        self._axes = matrix.conj().T @ vectors / np.sqrt(self._power) if wide else vectors
-        along = self._axes.conj().T @ (values.conj() @ matrix).conj()
-        seen = squared(along) / self._power
-        rest = squared(values - matrix @ (self._axes @ (along / self._power))).sum()
-        self.damping = _best_damping(self._power, seen, rest, len(values))
-        self.amplitudes = self._axes @ (along / (self._power + self.damping))[:, None]
+        self._matrix = matrix = np.asfortranarray(modes.matrix())
+        self._wide = matrix.shape[0] <= matrix.shape[1]
+        gram = linalg.blas.zherk(1.0, matrix, trans=0 if self._wide else 2, lower=1)
+        self.operations = (4 * max(matrix.shape) + 20 * len(gram)) * float(len(gram)) ** 2
+        right = values if self._wide else self._adjoint(values)
+        power, shares = _eigenvalues_and_shares(gram, right)
+
+        def objective(dampings: Floats) -> Floats:
+            explained: Floats = (shares / (power + dampings)).sum(axis=1)
+            return explained * dampings[:, 0] if self._wide else squared(values).sum() - explained
+
+        self.damping = _best_damping(power, objective, len(values))
+        gram[np.diag_indices_from(gram)] += self.damping
+        self._factor = linalg.cho_factor(gram, lower=True, overwrite_a=True, check_finite=False)
+        solved = self._divide(right[:, None])
+        self.amplitudes = self._adjoint(solved) if self._wide else solved
         self.residual = values - matrix @ self.amplitudes[:, 0]
-        self._score(self._power, squared(self.residual).sum() + self.damping * squared(self.amplitudes).sum())
+        self._score(power)
+
+    def _adjoint(self, samples: Complexes) -> Complexes:
+        return (self._matrix.T @ samples.conj()).conj()
+
+    def _divide(self, right: Complexes) -> Complexes:
+        solved: Complexes = linalg.cho_solve(self._factor, right, check_finite=False)
+        return solved
 
     def invert(self, amplitudes: Complexes) -> Complexes:
-        along = self._axes.conj().T @ amplitudes
-        found = along * (self._power / (self._power + self.damping))[:, None]
-        inverted: Complexes = (amplitudes - self._axes @ found) / self.damping
-        return inverted
+        if not self._wide:
+            return self._divide(amplitudes)
+        return (amplitudes - self._adjoint(self._divide(self._matrix @ amplitudes))) / self.damping
 
 
 class IterativeSolver(Solver):
@@ -86,20 +112,22 @@ class IterativeSolver(Solver):
         right = modes.adjoint(values[:, None])
         self.damping = 1e-4 * float(power.max())
         self.amplitudes = np.zeros_like(right)
-        for _ in range(8):
+        for rounds_left in reversed(range(8)):
             self.amplitudes = self._solve(right, self.amplitudes, values)
             self.residual = values - modes.forward(self.amplitudes)[:, 0]
-            # What the data hold along each mode, were the modes orthogonal.
-            seen = squared(self.amplitudes[:, 0]) * (power + self.damping) ** 2 / power
-            missed = float(squared(self.residual).sum())
-            rest = missed - np.sum(seen * (self.damping / (power + self.damping)) ** 2)
-            best = _best_damping(power, seen, max(rest, 1e-3 * missed), count)
-            if 0.6 < best / self.damping < 1.6:
+            best = _best_damping(power, self._objective, count)
+            if 0.6 < best / self.damping < 1.6 or not rounds_left:
                 break
-            solved_with, self.damping = self.damping, best
-        else:
-            self.damping = solved_with
-        self._score(power, missed + self.damping * squared(self.amplitudes).sum())
+            self.damping = best
+        self._score(power)
+
+    def _objective(self, dampings: Floats) -> Floats:
+        """At other dampings than the present one, were the modes' samples orthogonal."""
+        power, missed = self._modes.power, float(squared(self.residual).sum())
+        seen = squared(self.amplitudes[:, 0]) * (power + self.damping) ** 2 / power
+        unseen = missed - np.sum(seen * (self.damping / (power + self.damping)) ** 2)
+        objective: Floats = (seen * dampings / (power + dampings)).sum(axis=1) + max(unseen, 1e-3 * missed)
+        return objective
 
     def invert(self, amplitudes: Complexes) -> Complexes:
         return self._solve(amplitudes, np.zeros_like(amplitudes), None)

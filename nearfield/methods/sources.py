@@ -14,7 +14,8 @@ from scipy import fft, sparse
 
 from nearfield.arrays import Complexes, Floats, Indices
 from nearfield.methods.interpolation import local_polynomial
-from nearfield.methods.spectrum import highest_order
+from nearfield.methods.problem import Problem
+from nearfield.methods.spectrum import highest_order, squared
 from nearfield.probes.waves import ProbeWaves
 from nearfield.scan import Outline
 
@@ -27,13 +28,19 @@ class SourceRings:
 
     outline: Outline
     k: float
-    strength: float = 1.0  # the variance of all the currents together
+    scan_radius: float
+    strength: float  # the variance of all the currents together
+
+    @property
+    def _detail(self) -> float:
+        """A probe within a wavelength or so resolves finer detail than k."""
+        return max(self.k, min(6 / (self.scan_radius - self.outline.reach), 40 / self.scan_radius))
 
     @cached_property
     def _radial(self) -> tuple[Floats, Floats]:
         outer = self.outline.reach
         inner = max(0.0, outer - 2 * self.outline.radius)
-        nodes, weights = np.polynomial.legendre.leggauss(math.ceil(self.k * (outer - inner) / 2.6) + 2)
+        nodes, weights = np.polynomial.legendre.leggauss(math.ceil(self._detail * (outer - inner) / 2.6) + 2)
         radii = inner + (outer - inner) * (nodes + 1) / 2
         return radii, weights * radii / np.sum(weights * radii)
 
@@ -43,7 +50,7 @@ class SourceRings:
 
     @cached_property
     def heights(self) -> Floats:
-        count = math.ceil(self.k * self.outline.height / 2.2) + 3
+        count = math.ceil(self._detail * self.outline.height / 2.2) + 3
         return np.linspace(self.outline.bottom, self.outline.top, count)
 
     @property
@@ -54,12 +61,13 @@ class SourceRings:
     def shape(self) -> tuple[int, int]:
         return len(self.heights), 3 * len(self.radii)
 
-    def highest_order(self, scan_radius: float) -> int:
+    @property
+    def highest(self) -> int:
         highest = highest_order(self.k * self.outline.reach)
-        if highest < self.k * scan_radius:
+        if highest < self.k * self.scan_radius:
             return highest
         # A probe this close also sees orders that do not radiate; they fall only as (a/ρ)ⁿ.
-        return max(highest, min(math.ceil(7 / math.log(scan_radius / self.outline.reach)), highest + 20))
+        return max(highest, min(math.ceil(9 / math.log(self.scan_radius / self.outline.reach)), highest + 20))
 
     def radiate(self, amplitudes: Complexes, theta: Floats) -> Complexes:
         """The far field's spectrum: (draws, θ or φ part, T, orders)."""
@@ -82,6 +90,10 @@ class SourceRings:
             )
             spectrum[:, 1] += across * outward + along * around_axis
         return spectrum
+
+
+def sources_in(problem: Problem, outline: Outline, strength: float = 1.0) -> SourceRings:
+    return SourceRings(outline, problem.k, problem.radius, strength)
 
 
 class Coupling:
@@ -116,6 +128,16 @@ class Coupling:
             at_nodes = (table[:, None] @ amplitudes[order]).reshape(2, heights * table.shape[1], draws)
             readings[order] = [self._spread @ one for one in at_nodes]
         return readings
+
+    def adjoint_energy(self, readings: Complexes) -> Floats:
+        """The squared length, for each draw, of the amplitudes that the adjoint of `read` gives."""
+        nodes, draws = self._table.shape[2], readings.shape[-1]
+        energy = np.zeros(draws)
+        gather = self._spread.T
+        for table, both in zip(self._table, readings.conj(), strict=True):
+            amplitudes = sum(table[pol].T @ (gather @ both[pol]).reshape(-1, nodes, draws) for pol in (0, 1))
+            energy += squared(amplitudes).sum(axis=(0, 1))
+        return energy
 
     def projected(self, basis: Complexes) -> "ProjectedCoupling":
         """The same, seen through the orthonormal columns of `basis` (heights, K)."""
@@ -153,7 +175,7 @@ class ProjectedCoupling:
 def _tabulate(
     sources: SourceRings, probe: ProbeWaves, radius: float, rise: Floats, highest: int
 ) -> Complexes:
-    own = min(highest, sources.highest_order(radius))
+    own = min(highest, sources.highest)
     around = fft.next_fast_len(2 * own + 2)
     angle = np.arange(around) * 2 * math.pi / around
     cos, sin = np.cos(angle), np.sin(angle)

@@ -10,10 +10,11 @@ from nearfield.probes.models import HalfWaveDipole, IdealProbe, OpenWaveguide, P
 __all__ = ["HalfWaveDipole", "IdealProbe", "MeasuredProbe", "OpenWaveguide", "Probe", "load_probe"]
 
 
-def load_probe(spec: str, horizontal: str | None = None) -> Probe:
+def load_probe(spec: str, horizontal: str | None = None, *, frequency: float | None = None) -> Probe:
     """Make a probe from "ideal", "dipole", "WR284", "72.1mmx34mm", or a pattern file or result folder.
 
     `horizontal` is the pattern of a measured probe in its H orientation; without it, `spec` is rolled.
+    `frequency` labels a pattern file that states none.
     """
     if is_built_in(spec):
         if horizontal is not None:
@@ -32,5 +33,5 @@ def load_probe(spec: str, horizontal: str | None = None) -> Probe:
     # The readers are heavy, and the built-in probes do not need them.
     from nearfield.formats import read_patterns
 
-    rolled = None if horizontal is None else read_patterns(Path(horizontal))
-    return MeasuredProbe(read_patterns(Path(spec)), rolled, name=Path(spec).name)
+    rolled = None if horizontal is None else read_patterns(Path(horizontal), unstated_frequency=frequency)
+    return MeasuredProbe(read_patterns(Path(spec), unstated_frequency=frequency), rolled, name=Path(spec).name)
