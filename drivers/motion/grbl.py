@@ -11,7 +11,6 @@ from drivers.errors import (
     DriverError,
     Halted,
     LastingFault,
-    LimitHit,
     PassingFault,
     PositionLost,
     SettingRefused,
@@ -19,15 +18,15 @@ from drivers.errors import (
 from drivers.links import Deadline, open_serial, open_tcp, split_address
 from drivers.motion.axes import check_channels, controller_targets
 from drivers.motion.grbl_abort import Abort
+from drivers.motion.grbl_alarms import HARD_LIMIT, SOFT_LIMIT, Alarms
 from drivers.motion.grbl_checks import ROUNDING, check_settings
 from drivers.motion.grbl_dialects import FluidNcDialect, GrblDialect, GrblHalDialect
-from drivers.motion.grbl_link import Alarm, GrblLink, Rejected, Upset, Welcome
+from drivers.motion.grbl_link import Alarm, GrblLink, Rejected, Upset
 from drivers.motion.grbl_move import AGREEING_REPORTS, Frame, Move, Place, await_ok, check_running, describe
 from drivers.protocols import Axis, DriverOptions, Finding, Identity
 
 _TELNET_PORT = 23
 _LONGEST_BRAKING_S = 15.0
-_SOFT_LIMIT = 2
 
 
 class Grbl:
@@ -70,7 +69,7 @@ class Grbl:
         self._homing_time = 0.0
         self._known: Place | None = None  # where the axes stand, while that can be trusted
         self._shift: dict[str, float] = {}  # what `assume` adds to each channel's coordinates
-        self._limit: str | None = None  # a limit alarm that nobody has yet answered by homing
+        self._alarms = Alarms(options.address, self._dialect)
 
     @property
     def homed(self) -> bool:
@@ -80,7 +79,7 @@ class Grbl:
         """Raises LimitHit once for a limit alarm found here; the link is then open, ready for `home`."""
         self.close()
         check_channels(self._axes)
-        options, reported = self._options, self._limit
+        options = self._options
         if "/" in options.address:
             wire = open_serial(options.address, options.baud)
         else:
@@ -90,20 +89,19 @@ class Grbl:
         try:
             identity = self._take_over(link, halt)
         except Upset as upset:
-            fault = self._fault(upset.cause)
             self.close()
-            raise fault from None
+            raise self._alarms.fault(upset.cause) from None
         except BaseException:
             self.close()
             raise
-        if self._limit and not reported:
-            raise LimitHit(self._limit)
+        self._alarms.raise_new_limit()
         return identity
 
     def inspect(self, halt: Event) -> Sequence[Finding]:
         with self._guarded() as link:
             findings = self._read_settings(link, halt)[1]
-        return [*findings, Finding("limit alarm", "warning", self._limit)] if self._limit else findings
+        limit = self._alarms.limit
+        return [*findings, Finding("limit alarm", "warning", limit)] if limit else findings
 
     def home(self, halt: Event) -> None:
         link = self._connected()
@@ -116,9 +114,8 @@ class Grbl:
                 )
         Deadline(0, halt).check_halt()
         self._known = None
-        with self._guarded():
-            self._abort(link)
-            self._limit = None
+        self._clear_the_way(link)
+        with self._guarded(homing=True):
             deadline = Deadline(self._options.home_timeout_s or self._homing_time, halt)
             try:
                 await_ok(link, "$H", deadline, self._options.poll_s, lambda _: None, may_be_silent=True)
@@ -132,7 +129,7 @@ class Grbl:
                         f"homing left {letter} at {place[letter]:g}, not {expected:g}: build {link.name}'s "
                         "firmware with that axis in a homing cycle"
                     )
-            self._known, self._shift = place, {}
+            self._known, self._shift, self._alarms.homing_cut_short = place, {}, False
 
     def assume(self, positions: Mapping[str, float], halt: Event) -> None:
         link = self._connected()
@@ -140,21 +137,21 @@ class Grbl:
         claimed = controller_targets(self._axes, positions)
         if not self.homed and (unsaid := [axis.name for axis in self._axes if axis.channel not in claimed]):
             raise SettingRefused(f"say where {' and '.join(unsaid)} stands too: {link.name} is not homed")
+        self._clear_the_way(link)
+        if not self.homed and len(claimed) < len(self._axes):
+            raise PositionLost(f"{link.name} has lost its position: say where every axis stands")
         with self._guarded():
-            self._abort(link)
-            if not self.homed and len(claimed) < len(self._axes):
-                raise PositionLost(f"{link.name} has lost its position: say where every axis stands")
             try:
                 link.command("$X", halt)
             except Rejected as refusal:
                 raise self._locked("unlock", refusal) from None
             place = self._standing(link, halt)
             self._shift |= {letter: place[letter] - value for letter, value in claimed.items()}
-            self._known, self._limit = place, None
+            self._known = place
 
     def move(self, targets: Mapping[str, float], halt: Event) -> Mapping[str, float]:
         wanted = controller_targets(self._axes, targets)
-        self._check_limit()
+        self._alarms.raise_limit()
         self._connected()
         if not self.homed:
             raise PositionLost(f"{self._options.address} is not homed: run `scanctl home`")
@@ -165,17 +162,15 @@ class Grbl:
             return self._in_axis_units(self._known)
 
     def positions(self, halt: Event) -> Mapping[str, float]:
-        self._check_limit()
+        self._alarms.raise_limit()
         with self._guarded() as link:
             self._check_units()
             return self._in_axis_units(self._standing(link, halt, locked_too=not self.homed))
 
     def stop(self) -> None:
         if self._link:
-            try:
+            with suppress(DriverError):
                 self._abort(self._link)
-            except DriverError:
-                self._known = None
 
     def close(self) -> None:
         link, self._link, self._known = self._link, None, None
@@ -191,28 +186,27 @@ class Grbl:
             with suppress(Upset):
                 if code := dialect.standing_alarm(link, abort.status, halt):
                     abort.alarms.append(code)
-        abort.reset()
-        # A board that has only now finished starting says nothing to the reset either.
+        abort.reset(insist=dialect.drops_early_reset)
         status = abort.settle() if abort.status or abort.welcome else None
+        self._alarms.note(abort.alarms)
         if status is None:
             heard = f"it said {link.last_text!r}" if link.last_text else "it said nothing"
             raise PassingFault(
                 f"{link.name} does not answer as {dialect.name} does ({heard}): check its power, and "
                 "`address` and `baud` in range.toml"
             )
+        if abort.welcome is None and dialect.always_greets:
+            raise self._reset_ignored(link, abort)
         build_lines = link.command("$I", halt)
         self._build = "\n".join([abort.welcome or "", *build_lines])
         self._check_firmware(link)
         listed = self._read_settings(link, halt)[0]
 
-        self._note_limits(abort.alarms)
-        closed = [
-            c for c, channel in self._frame.channels.items() if channel.hard_limits and c in status.pins
-        ]
+        closed = any(channel.hard_limits and c in status.pins for c, channel in self._frame.channels.items())
         # Besides homing, which ends in an alarm when reset, only a limit makes GRBL ignore all but a reset.
-        was_deaf = abort.status is None and not abort.alarms and not abort.restarted
-        if closed or (dialect.silent_after_limit and was_deaf and status.state == "Alarm"):
-            self._fault(Alarm(1))
+        was_deaf = dialect.silent_after_limit and not (abort.status or abort.alarms or abort.restarted)
+        if (closed and not self._alarms.homing_cut_short) or (was_deaf and status.state == "Alarm"):
+            self._alarms.note([HARD_LIMIT])
         version = re.search(r"\[VER:([^:\]]*)", self._build)
         details = {
             "version": version[1].strip() if version else "",
@@ -220,6 +214,12 @@ class Grbl:
             "settings": " ".join(f"${name}={value}" for name, value in listed.items() if _is_public(name)),
         }
         return Identity(dialect.name, details)
+
+    def _clear_the_way(self, link: GrblLink) -> None:
+        """Before a person's request to home or assume, which answers a limit alarm that they know of."""
+        self._abort(link)
+        self._alarms.raise_new_limit()
+        self._alarms.limit = None
 
     def _check_firmware(self, link: GrblLink) -> None:
         forks = [fork for fork in (FluidNcDialect, GrblHalDialect) if fork.driver in self._build.lower()]
@@ -237,54 +237,59 @@ class Grbl:
         return settings.listed, list(check_settings(self._dialect, settings, self._axes))
 
     @contextmanager
-    def _guarded(self, *, targets_allowed: bool = False) -> Iterator[GrblLink]:
+    def _guarded(self, *, targets_allowed: bool = False, homing: bool = False) -> Iterator[GrblLink]:
         """Whatever goes wrong inside, leave the axes at rest and the controller's queue empty."""
-        link, reported = self._connected(), self._limit
+        link = self._connected()
         try:
             yield link
         except BaseException as error:
-            fault = error
-            garbled = isinstance(error, Upset) and targets_allowed and error.cause == Alarm(_SOFT_LIMIT)
+            cause = error.cause if isinstance(error, Upset) else None
+            garbled = targets_allowed and cause == Alarm(SOFT_LIMIT)
+            fault = self._alarms.fault(cause) if cause and not garbled else None
+            if not isinstance(error, Halted):
+                self._known = None
+            # After an alarm the reset is what powers the motors again. Homing takes no notice of a hold.
+            alarmed = isinstance(cause, Alarm)
+            with suppress(DriverError, Upset):
+                self._abort(link, brake=not (alarmed or homing), explained=alarmed)
+                if garbled:  # left standing, the alarm would pass for a real one at the next connect
+                    link.command("$X", Event())
+            self._alarms.raise_new_limit()
             if garbled:
                 fault = PositionLost(
                     f"{link.name} heard a target beyond its soft limits and refused it, though the one sent "
                     "was within them; if that repeats, check its cable for interference"
                 )
-            elif isinstance(error, Upset):
-                fault = self._fault(error.cause)
-            if not isinstance(error, Halted):
-                self._known = None
-            # After an alarm this is also what powers the motors again; the controller stays locked.
-            try:
-                self._abort(link, explained=isinstance(error, Upset) and isinstance(error.cause, Alarm))
-                if garbled:  # left standing, the alarm would pass for a real one at the next connect
-                    link.command("$X", Event())
-            except (DriverError, Upset):
-                self._known = None
-            if self._limit and self._limit != reported:
-                fault = LimitHit(self._limit)
-            if fault is error:
-                raise
-            raise fault from None
+            if fault:
+                raise fault from None
+            raise
 
-    def _abort(self, link: GrblLink, *, explained: bool = False) -> None:
-        """`explained`: an alarm has stopped the motors and been dealt with, so its echoes mean nothing."""
-        frame, known, self._known = self._frame, self._known, None
+    def _abort(self, link: GrblLink, *, brake: bool = True, explained: bool = False) -> None:
+        """`explained`: an alarm has been dealt with, so its echoes mean nothing."""
+        dialect, frame, known, self._known = self._dialect, self._frame, self._known, None
         abort = Abort(link, self._options.poll_s)
-        if not explained:
-            braking = max((frame.speed(c) / v.acceleration for c, v in frame.channels.items()), default=0.0)
-            abort.hold(max(braking, link.timeout), braking + _LONGEST_BRAKING_S)
-        abort.reset()
-        unanswered = abort.welcome is None and (self._dialect.always_greets or abort.status is None)
-        status = None if unanswered and not explained else abort.settle()
-        if not explained:
-            self._note_limits(abort.alarms)
+        try:
+            if brake:
+                braking = max(frame.speed(c) / channel.acceleration for c, channel in frame.channels.items())
+                abort.hold(max(braking, link.timeout), braking + _LONGEST_BRAKING_S)
+            abort.reset(insist=dialect.drops_early_reset)
+            status = abort.settle() if abort.welcome or not dialect.always_greets else None
+        finally:
+            self._alarms.note([] if explained else abort.alarms)
         if status is None:
-            raise link.silent("answer a reset")
+            raise self._reset_ignored(link, abort)
         resting = frame.place(abort.status) if abort.status else None
         undisturbed = not abort.alarms and not abort.restarted and status.state == "Idle"
         if known and resting and undisturbed and frame.near(frame.place(status), resting):
             self._known = resting
+
+    def _reset_ignored(self, link: GrblLink, abort: Abort) -> DriverError:
+        """grblHAL does not restart while its emergency stop or a motor fault lasts."""
+        if abort.status and abort.status.state == "Alarm":
+            with suppress(Upset):
+                if code := self._dialect.standing_alarm(link, abort.status, Event()):
+                    return self._alarms.fault(Alarm(code))
+        return link.silent("answer a reset")
 
     def _standing(self, link: GrblLink, halt: Event, *, locked_too: bool = False) -> Place:
         """Where the axes rest: from one report if it is as expected, and else from several that agree."""
@@ -310,23 +315,6 @@ class Grbl:
             "that $10 has bit 0 set"
         )
 
-    def _fault(self, cause: Alarm | Welcome) -> DriverError:
-        """Say what an alarm or a restart means, and remember a limit."""
-        name = self._options.address
-        if isinstance(cause, Welcome):
-            return PositionLost(f"{name} restarted and lost its position; if that repeats, check its power")
-        unknown = (LastingFault, f"look it up in {self._dialect.name}'s list, then run `scanctl home`")
-        kind, text = self._dialect.alarms.get(cause.code or 1, unknown)
-        fault = kind(f"{name} raised {f'alarm {cause.code}' if cause.code else 'an alarm'}; {text}")
-        if kind is LimitHit:
-            self._limit = self._limit or str(fault)
-        return fault
-
-    def _note_limits(self, alarms: Sequence[int | None]) -> None:
-        coded = [code for code in alarms if code]
-        for code in coded or alarms:
-            self._fault(Alarm(code))
-
     def _locked(self, task: str, refusal: Rejected) -> DriverError:
         """Errors 1 to 3 come from a garbled line; any other is the controller's considered answer."""
         if refusal.code <= 3:
@@ -350,10 +338,6 @@ class Grbl:
     def _in_axis_units(self, place: Place) -> dict[str, float]:
         shift = self._shift
         return {a.name: a.from_controller(place[a.channel] - shift.get(a.channel, 0.0)) for a in self._axes}
-
-    def _check_limit(self) -> None:
-        if self._limit:
-            raise LimitHit(self._limit)
 
     def _check_units(self) -> None:
         if self._inches:

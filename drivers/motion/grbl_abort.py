@@ -35,7 +35,7 @@ class Abort:
             if status.moving:
                 silence.sleep(min(self.poll_s, 0.1))
 
-    def reset(self) -> None:
+    def reset(self, *, insist: bool) -> None:
         self.link.send(RESET)
         deadline = Deadline(self.link.timeout)
         while self.welcome is None and (message := self.link.read(deadline)) is not None:
@@ -43,6 +43,9 @@ class Abort:
                 self.welcome = message.text
             else:
                 self._note(message)
+            # For up to half a second after announcing a limit, a firmware may drop a reset; then it asks.
+            if insist and message == Alarm(None):
+                self.link.send(RESET)
             if deadline.expired:
                 return
 

@@ -44,6 +44,7 @@ class GrblDialect:
     driver = "grbl"
     always_greets = True
     silent_after_limit = True
+    drops_early_reset = True
     alarms: ClassVar[dict[int, _Meaning]] = {
         1: (LimitHit, f"a limit switch tripped: find out why and free the axis, {_THEN_HOME}"),
         2: (LimitHit, f"a move would have passed a soft limit: check it with `scanctl doctor`, {_THEN_HOME}"),
@@ -177,6 +178,7 @@ class FluidNcDialect(GrblDialect):
     name = "FluidNC"
     driver = "fluidnc"
     always_greets = False  # the owner can replace the greeting
+    drops_early_reset = False
     silent_after_limit = False
     alarms: ClassVar[dict[int, _Meaning]] = GrblDialect.alarms | {
         11: (LastingFault, f"a control input was on at start-up: release it, {_THEN_HOME}"),

@@ -67,9 +67,10 @@ def await_ok(
         deadline.check_halt()
         if isinstance(message, Status):
             watch(message)
-            if message.moving:
-                patience = None if may_be_silent else Deadline(link.timeout + poll_s)
-            patience = patience or (None if message.moving else Deadline(link.timeout + poll_s))
+            if message.moving and may_be_silent:
+                patience = None
+            elif message.moving or patience is None:
+                patience = Deadline(link.timeout + poll_s)
         # Silence, or rest without an acknowledgement: bytes were lost.
         if patience and patience.expired:
             raise link.silent(f"acknowledge {line!r}")
@@ -105,12 +106,11 @@ class Move:
         """Give the reported position once arrival is proven."""
         frame = self._frame
         cruise = max((travel / frame.speed(c) for c, travel in self._travel.items()), default=0.0)
-        if all(travel * frame.channels[c].steps < 0.5 for c, travel in self._travel.items()):
+        if all(travel < max(0.5 / frame.channels[c].steps, 0.0005) for c, travel in self._travel.items()):
             return self._start
         ramps = max(frame.speed(c) / frame.channels[c].acceleration for c in self._travel)
         deadline = Deadline(1.5 * (cruise + ramps) + 2 * self._link.timeout, halt)
-        # F is the speed along the path, so the axis that needs longest sets it. The controller
-        # rounds a target to whole steps, which can only tilt a move of a step or two.
+        # F is the speed along the path, so the axis that needs longest sets it.
         feed = max(math.floor(6000 * math.hypot(*self._travel.values()) / cruise) / 100, 0.01)
         words = "".join(f"{letter}{target:.3f}" for letter, target in self._targets.items())
         # Every mode is stated and the target is absolute, so no earlier line can change what this one means.

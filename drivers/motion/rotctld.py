@@ -24,7 +24,13 @@ _CODES: dict[int, tuple[type[DriverError], str]] = {
     -4: (LastingFault, "this rotator's Hamlib back end cannot do that; check rotctld's -m"),
     -11: (LastingFault, "this rotator cannot do that; check rotctld's -m"),
 }
-_OTHER_CODE = (PassingFault, "check the rotator's power and cable, and rotctld's -r and -s")
+
+
+class _NoContact(PassingFault):
+    """rotctld answers, but could not talk to the rotator."""
+
+
+_OTHER_CODE = (_NoContact, "check the rotator's power and cable, and rotctld's -r and -s")
 
 
 class Rotctld:
@@ -193,8 +199,8 @@ class Rotctld:
         for attempts_left in (2, 1, 0):
             try:
                 fields = self._ask("get_pos", halt)
-            except PassingFault as fault:
-                if not attempts_left or "RPRT" not in str(fault):
+            except _NoContact:
+                if not attempts_left:
                     raise
                 continue
             with suppress(KeyError, ValueError):

@@ -32,7 +32,7 @@ def leaking_cable() -> Dipoles:
     """A wave running down the outside of the feed cable, well below the antenna's outline."""
     along = np.arange(0.0, 0.36, 0.03)
     positions = np.stack([0.02 - 0.1 * along, 0.03 + 0.05 * along, -0.14 - along], axis=-1)
-    moments = np.outer(0.9 * np.exp(-2 * along), [0.1, -0.05, 1 + 0j])
+    moments = np.outer(0.9 * np.exp(-2 * along), [0.1, -0.05, 1]).astype(complex)
     return Dipoles(positions, moments, along)
 
 

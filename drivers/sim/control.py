@@ -90,8 +90,10 @@ def _answer(rig: "SimulatedRange", line: bytes) -> dict[str, Any]:
         match json.loads(line):
             case {"verb": "list"}:
                 return {"result": rig.fault_names}
-            case {"verb": "inject", "name": str(name), **rest} if isinstance(rest.get("count", 1), int):
-                rig.inject(name, rest.get("count", 1))
+            case {"verb": "inject", "name": str(name), "count": int(count)}:
+                rig.inject(name, count)
+            case {"verb": "inject", "name": str(name), **rest} if not rest:
+                rig.inject(name)
             case {"verb": "hand", "axis": str(axis), "position": int(position) | float(position)}:
                 rig.set_by_hand(axis, position)
             case {"verb": "truth"}:

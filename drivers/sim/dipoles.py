@@ -30,8 +30,9 @@ def coupling(k: Floats, separation: Floats, source: Complexes, receiver: Complex
     parallel = (source * receiver).sum(axis=-1)
     radial = (source * separation).sum(axis=-1) * (receiver * separation).sum(axis=-1) / distance**2
     x = k * distance
-    field: Complexes = parallel - radial + (3 * radial - parallel) * (1 / x**2 + 1j / x)
-    return field * np.exp(-1j * x) / distance
+    shape = parallel - radial + (3 * radial - parallel) * (1 / x**2 + 1j / x)
+    field: Complexes = shape * np.exp(-1j * x) / distance
+    return field
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,8 @@ class Dipoles:
 
     def feed_phases(self, k: Floats) -> Complexes:
         """Shape (F, N)."""
-        return np.exp(-1j * np.outer(k, self.feed_lengths))
+        phases: Complexes = np.exp(-1j * np.outer(k, self.feed_lengths))
+        return phases
 
     def far_field(self, k: float, theta_deg: ArrayLike, phi_deg: ArrayLike) -> tuple[Complexes, Complexes]:
         """The θ and φ components, in the shape that the angles broadcast to."""
@@ -100,6 +102,6 @@ class Dipoles:
             e_theta, e_phi = self.far_field(k, theta + offsets[:, None], phi + 2 * offsets)
             intensity = np.abs(e_theta) ** 2 + np.abs(e_phi) ** 2
             row, column = np.unravel_index(intensity.argmax(), intensity.shape)
-            theta, phi = theta + offsets[row], phi + 2 * offsets[column]
-            reach, count = 2 * (offsets[1] - offsets[0]), 17
-        return float(intensity.max()), float(theta), float(phi % 360)
+            theta, phi = theta + float(offsets[row]), phi + 2 * float(offsets[column])
+            reach, count = 4 * reach / (count - 1), 17
+        return float(intensity.max()), theta, phi % 360

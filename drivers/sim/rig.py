@@ -11,8 +11,9 @@ from drivers.protocols import Axis
 from drivers.sim.analyzers import start_analyzer
 from drivers.sim.bench import Clock
 from drivers.sim.motion.controller import Controller, GrblController
-from drivers.sim.motion.grbl import PULL_OFF, Grbl
+from drivers.sim.motion.grbl import Grbl
 from drivers.sim.motion.grbl_forks import FluidNc, GrblHal
+from drivers.sim.motion.grbl_settings import PULL_OFF
 from drivers.sim.motion.mechanics import Carriage
 from drivers.sim.motion.rotctld import RotctldController
 from drivers.sim.motion.steppers import Motor
@@ -144,8 +145,8 @@ class SimulatedRange:
     @property
     def fault_names(self) -> dict[str, str]:
         """What can be injected here, each with a line that describes it."""
-        parts = (*self.emulators.values(), self.analyzer, self.signal)
-        return {name: text for part in parts for name, text in part.faults.known.items()}
+        lists = [*(e.faults for e in self.emulators.values()), self.analyzer.faults, self.signal.faults]
+        return {name: text for faults in lists for name, text in faults.known.items()}
 
     def inject(self, name: str, count: int = 1) -> None:
         """Make a fault strike at its next `count` chances: -1 for all of them, and 0 to mend it."""

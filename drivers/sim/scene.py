@@ -18,7 +18,8 @@ _PAIRS_AT_ONCE = 200_000
 
 
 def _wavenumbers(frequencies: ArrayLike) -> Floats:
-    return 2 * np.pi * np.atleast_1d(np.asarray(frequencies, dtype=float)) / SPEED_OF_LIGHT
+    k: Floats = 2 * np.pi * np.atleast_1d(np.asarray(frequencies, dtype=float)) / SPEED_OF_LIGHT
+    return k
 
 
 def _wavenumber(frequency: float) -> float:
@@ -156,7 +157,8 @@ class Scene:
 
 def _on_axis(probe: Dipoles, k: Floats) -> Complexes:
     """The z component of a probe's far field along +x."""
-    return (probe.feed_phases(k) * np.exp(1j * np.outer(k, probe.positions[:, 0]))) @ probe.moments[:, 2]
+    phases: Complexes = probe.feed_phases(k) * np.exp(1j * np.outer(k, probe.positions[:, 0]))
+    return phases @ probe.moments[:, 2]
 
 
 @lru_cache(maxsize=32)

@@ -11,15 +11,15 @@ from typing import ClassVar
 
 from drivers.sim.bench import Faults
 from drivers.sim.motion.gcode import Refused, parse
+from drivers.sim.motion.grbl_settings import DEFAULTS, Settings
 from drivers.sim.motion.steppers import Motor, Steppers
 
 # A line being carried out. It yields the time at which it wants to go on, and is resumed at other events too.
 Task = Iterator[float]
 
 HARD_LIMIT, SOFT_LIMIT, RESET_MOVING, RESET_HOMING, PULL_OFF_FAILED, NO_SWITCH = 1, 2, 3, 6, 8, 9
-PULL_OFF = 2.0
 _STALL_MOST = 15.0
-_AXIS_SETTINGS = {100: ("steps", 1), 110: ("max_rate", 60), 120: ("acceleration", 1), 130: ("travel", 1)}
+_DEAF_TIME = 0.5  # between announcing a limit and heeding a reset
 
 
 class Grbl:
@@ -28,14 +28,13 @@ class Grbl:
     build_info: tuple[str, ...] = ("[VER:1.1h.20190830:]", "[OPT:V,15,128]")
     receive_buffer = 128
     line_ends = re.compile(rb"[\r\n]")
-    defaults: ClassVar[dict[int, float]] = (
-        {0: 10, 1: 255, 2: 0, 3: 0, 4: 0, 5: 0, 6: 0, 10: 1, 11: 0.01, 12: 0.002, 13: 0}
-        | {20: 1, 21: 1, 22: 1, 23: 0, 24: 120.0, 25: 1500.0, 26: 250, 27: PULL_OFF}
-        | {30: 1000, 31: 0, 32: 0}
-    )
+    defaults: ClassVar[Mapping[int, float]] = DEFAULTS
+
+    _task: Task | None
+    _timer: tuple[float, Callable[[], None]]  # something due to happen, and when
 
     def __init__(self, motors: Mapping[str, Motor], faults: Faults, send: Callable[[str], None]) -> None:
-        self.settings = dict(self.defaults)
+        self.settings = Settings(self.defaults, motors)
         self.motors = motors
         self.steppers = Steppers(motors, 0.0)
         self.faults = faults
@@ -51,14 +50,14 @@ class Grbl:
     @property
     def next_event(self) -> float:
         ramp = self.steppers.ramp
-        return min(self._wake, self._mishap[0], self.steppers.switch_at, ramp.end if ramp else math.inf)
+        return min(self._wake, self._timer[0], self.steppers.switch_at, ramp.end if ramp else math.inf)
 
     def run_to(self, time: float) -> None:
         steppers = self.steppers
         while (due := self.next_event) <= time:
             steppers.run_to(due)
-            if due == self._mishap[0]:
-                strike, self._mishap = self._mishap[1], (math.inf, self._work)
+            if due == self._timer[0]:
+                strike, self._timer = self._timer[1], (math.inf, self._work)
                 strike()
             elif due == steppers.switch_at:
                 steppers.switch_at = math.inf
@@ -104,9 +103,9 @@ class Grbl:
     def _forget(self) -> None:
         """Drop all that a reset drops."""
         self._input = bytearray()
-        self._task: Task | None = None
+        self._task = None
         self._wake = math.inf
-        self._mishap: tuple[float, Callable[[], None]] = (math.inf, self._work)
+        self._timer = (math.inf, self._work)
         self._queue: deque[tuple[dict[str, float], float]] = deque()
         self._modes = {"motion": 0, "units": 21, "distance": 90}
         self._feed = 0.0
@@ -114,7 +113,7 @@ class Grbl:
         self._offset = dict.fromkeys(self.motors, 0.0)
         self._reports = 0
         self._stale_report: str | None = None
-        self._report_wanted = False
+        self._report_wanted = self._deaf = False
         self._mark_homing(False)
 
     def _greet(self, *, cold: bool) -> None:
@@ -133,7 +132,7 @@ class Grbl:
             self.send("[MSG:'$H'|'$X' to unlock]")
 
     def _real_time(self, byte: int) -> None:
-        if byte == 0x18:
+        if byte == 0x18 and not self._deaf:
             self._soft_reset()
         elif byte == ord("?"):
             self._status_wanted()
@@ -169,7 +168,7 @@ class Grbl:
             self.steppers.released_at = self.steppers.now + self.settings[1] / 1000
             self.homed = False
         self._queue.clear()
-        self._mishap = (math.inf, self._work)
+        self._timer = (math.inf, self._work)
         self.state, self.alarm = "Alarm", code
         self.critical = code in (HARD_LIMIT, SOFT_LIMIT)
         self._announce_alarm()
@@ -177,7 +176,12 @@ class Grbl:
     def _announce_alarm(self) -> None:
         self.send(f"ALARM:{self.alarm}")
         if self.critical:
-            self.send("[MSG:Reset to continue]")
+            self._deaf = True
+            self._timer = (self.steppers.now + _DEAF_TIME, self._demand_reset)
+
+    def _demand_reset(self) -> None:
+        self._deaf = False
+        self.send("[MSG:Reset to continue]")
 
     def _switch_closed(self) -> None:
         if self.state == "Home":
@@ -225,9 +229,9 @@ class Grbl:
                 self.steppers.stall(_STALL_MOST)
             halfway = (ramp.start + ramp.end) / 2
             if self.faults.strikes("motion-limit"):
-                self._mishap = (halfway, self._switch_closed)
+                self._timer = (halfway, self._switch_closed)
             elif self.faults.strikes("motion-reset"):
-                self._mishap = (halfway, self.power_cycle)
+                self._timer = (halfway, self.power_cycle)
             self.state = "Run"
 
     def _pause(self, seconds: float) -> Task:
@@ -299,13 +303,13 @@ class Grbl:
         elif self.state not in ("Idle", "Alarm"):
             raise Refused(8)
         elif command == "$":
-            for number, value in self._all_settings():
+            for number, value in self.settings.listed():
                 self.send(f"${number}={value:.3f}" if isinstance(value, float) else f"${number}={value}")
         elif command == "I":
             for line in self.build_info:
                 self.send(line)
         elif setting := re.fullmatch(r"(\d+)=(\d+\.?\d*)", command):
-            self._store(int(setting[1]), float(setting[2]))
+            self.settings.store(int(setting[1]), float(setting[2]))
         else:
             raise Refused(3)
 
@@ -313,26 +317,6 @@ class Grbl:
         if self.state == "Alarm":
             self.state, self.alarm = "Idle", 0
             self.send("[MSG:Caution: Unlocked]")
-
-    def _all_settings(self) -> Iterator[tuple[int, float]]:
-        yield from self.settings.items()
-        for first, (name, factor) in _AXIS_SETTINGS.items():
-            for index, motor in enumerate(self.motors.values()):
-                yield first + index, float(getattr(motor, name) * factor)
-
-    def _store(self, number: int, value: float) -> None:
-        first, index = number // 10 * 10, number % 10
-        if first in _AXIS_SETTINGS and index < len(self.motors) and value > 0:
-            name, factor = _AXIS_SETTINGS[first]
-            setattr(list(self.motors.values())[index], name, value / factor)
-        elif number not in self.settings:
-            raise Refused(3)
-        elif number == 20 and value and not self.settings[22]:
-            raise Refused(10)
-        else:
-            self.settings[number] = type(self.defaults[number])(value)
-            if number == 22 and not value:
-                self.settings[20] = 0
 
     def _home(self) -> Task:
         """Each axis in turn finds its upper switch, twice, and backs off it."""

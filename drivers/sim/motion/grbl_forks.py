@@ -1,11 +1,12 @@
 """Where grblHAL and FluidNC part from GRBL."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Mapping
 from typing import ClassVar
 
 from drivers.sim.motion.gcode import Refused
 from drivers.sim.motion.grbl import Grbl, Task
+from drivers.sim.motion.grbl_settings import DEFAULTS
 
 
 class _Fork(Grbl):
@@ -38,7 +39,7 @@ class GrblHal(_Fork):
         "[FIRMWARE:grblHAL]",
     )
     # $22 is a bit field here: 1 enables homing, and 4 demands it before any move.
-    defaults: ClassVar[dict[int, float]] = Grbl.defaults | {10: 511, 22: 5, 37: 0, 44: 4, 45: 3, 46: 0}
+    defaults: ClassVar[Mapping[int, float]] = DEFAULTS | {10: 511, 22: 5, 37: 0, 44: 4, 45: 3, 46: 0}
     _HOMING_REQUIRED = 11
     _error = 0
 
@@ -153,6 +154,12 @@ class FluidNc(_Fork):
         if command == "T":
             name = "Critical" if self.critical else self.state.replace("Run", "Cycle")
             self.send(f"State {self._STATES[name]} ({name})")
+        elif command == "$":
+            for number, value in self.settings.listed():
+                if number in (10, 13, 20, 21, 22, 23) or number >= 100:
+                    self.send(f"${number}={value:.3f}" if number >= 100 else f"${number}={value}")
+        elif command[:1].isdigit() and not command.startswith(("10=", "13=")):
+            raise Refused(3)
         elif command.lower() in items:
             self.send(f"${command.lower()}={items[command.lower()]}")
         else:
@@ -174,16 +181,6 @@ class FluidNc(_Fork):
                 }
             items |= {f"/axes/{name.lower()}/{key}": value for key, value in axis.items()}
         return items
-
-    def _all_settings(self) -> Iterator[tuple[int, float]]:
-        return (
-            item for item in super()._all_settings() if item[0] in (10, 13, 20, 21, 22, 23) or item[0] > 99
-        )
-
-    def _store(self, number: int, value: float) -> None:
-        if number not in (10, 13):
-            raise Refused(3)
-        super()._store(number, value)
 
     def _unlock(self) -> None:
         if self.state == "Alarm":
