@@ -63,9 +63,8 @@ def _next_rings(request: Request, counts: Counter[float], existing: Sequence[Poi
             first[point.z] = min(first[point.z], point.phi_deg)
     candidates = []
     for index, z in enumerate(scale.heights((steps[1:] + steps[:-1]) / 2)):
-        # At double density the stagger is a half of its own, finer step.
         angles = angles_needed(request, z) * max(1, round(min(density[index : index + 2])))
-        candidates.append((steps[index + 1] - steps[index], Ring(z, angles, 0.5)))
+        candidates.append((steps[index + 1] - steps[index], Ring(z, angles, 0.25 + index % 2 / 2)))
     for z, own in zip(heights, density, strict=True):
         shift = ((first[z] + 180) * counts[z] / 360 + 0.5) % 1
         candidates.append((_ANGLES_PRIORITY / own, Ring(z, counts[z], round(shift, 4) % 1)))

@@ -1,6 +1,7 @@
 """The heights of a plan's rings, and the number of angles on each."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ class _Margins(NamedTuple):
     """What is added to the Nyquist counts: U intervals along the scan, and orders up to x around a ring."""
 
     steps_per_root: float  # times √U
-    steps_per_radian: float  # of elevation; these carry a flat antenna, whose U is near zero
+    steps_per_radian: float  # of elevation; these carry a small antenna, whose U is near zero
     steps: float
     orders_per_root: float  # times ∛x
     orders: float
@@ -33,10 +34,10 @@ class _Margins(NamedTuple):
 # By accuracy in dB; `python -m benchmarks.sampling` measures what they deliver.
 _MARGINS = {
     -80.0: _Margins(3.8, 3.3, 2.7, 2.2, 3.2),
-    -60.0: _Margins(2.3, 2.0, 1.5, 1.4, 2.2),
-    -45.0: _Margins(1.08, 1.0, 0.6, 0.75, 1.38),
-    -30.0: _Margins(0.6, 0.5, 0.6, 0.45, 1.1),
-    -10.0: _Margins(0.2, 0.3, 0.6, 0.3, 0.7),
+    -60.0: _Margins(1.9, 2.0, 1.5, 1.4, 2.2),
+    -45.0: _Margins(0.8, 1.0, 0.6, 0.6, 1.65),
+    -30.0: _Margins(0.35, 0.5, 0.6, 0.45, 1.1),
+    -10.0: _Margins(0.1, 0.3, 0.6, 0.3, 0.7),
 }
 
 
@@ -64,6 +65,10 @@ class HeightScale:
     def __init__(self, request: Request) -> None:
         self._request = request
         outline, radius = request.outline, request.radius
+        # Level with a flat antenna the path lengths' slopes agree but their curvatures do not, which acts
+        # as a thickness of about one Fresnel zone.
+        fresnel = math.sqrt(1.5 * outline.reach * SPEED_OF_LIGHT / request.frequency)
+        outline = replace(outline, height=math.hypot(outline.height, fresnel))
         # Even steps of this angle resolve the antenna's neighbourhood however tall the scan is.
         ends = np.arctan2(np.array([request.z_low, request.z_high]) - outline.centre_z, radius)
         elevation = np.linspace(ends[0], ends[1], 2001)
@@ -72,7 +77,7 @@ class HeightScale:
             request.frequency, radius, outline, self._z, far_echoes=_filtered(request)
         )
         margins = _margins(request.accuracy_db)
-        density = _OVERSAMPLING + margins.steps_per_root / math.sqrt(max(intervals[-1], 1e-9))
+        density = _OVERSAMPLING + margins.steps_per_root / math.sqrt(intervals[-1] or 1)
         self._steps = density * intervals + margins.steps_per_radian * (elevation - elevation[0])
         self.count = max(2, math.ceil(self._steps[-1] + margins.steps))
         self._steps *= self.count / self._steps[-1]
@@ -104,7 +109,9 @@ def is_sparse(request: Request) -> bool:
 
 def sparse_rings(request: Request) -> list[Ring]:
     scale = HeightScale(request)
-    return [Ring(z, angles_needed(request, z)) for z in scale.heights(np.arange(scale.count + 1.0))]
+    heights = scale.heights(np.arange(scale.count + 1.0))
+    # Staggering flips the sign of an aliased order from ring to ring, which lets the fit tell it apart.
+    return [Ring(z, angles_needed(request, z), number % 2 / 2) for number, z in enumerate(heights)]
 
 
 def even_rings(request: Request) -> list[Ring]:

@@ -96,7 +96,8 @@ def _split(scan: NearField, is_check: Flags, row: int, accuracy_db: float) -> _T
     # The largest of n complex Gaussian values exceeds √ln(n/p) times their rms with probability p.
     largest = math.sqrt(math.log(is_check.sum() * len(scan.frequencies) / _FALSE_ALARMS))
     noise_db = float(amplitude_db(_NOISE_GAIN * largest * noise / peak))
-    return _Trial(known, checks, peak, noise_db, max(accuracy_db, noise_db))
+    allowed_db = float(amplitude_db(math.hypot(10 ** (accuracy_db / 20), 10 ** (noise_db / 20))))
+    return _Trial(known, checks, peak, noise_db, allowed_db)
 
 
 def _explain(outcome: _Outcome, probe: Probe | None) -> _Outcome:

@@ -1,0 +1,53 @@
+"""Scans that a self-check should object to, and the loop that refines them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nearfield.sampling import plan_points, refine
+from nearfield.selfcheck import check_scan
+from tests.support.dipoles import LIGHT, Dipoles, measure, on_cylinder, positions, probe_readings
+
+
+def with_cable(antenna, frequency, length, level_db):
+    """Dipoles with a cable that hangs below them; its pattern peaks `level_db` relative to theirs."""
+    outline, wavelength = antenna.outline, LIGHT / frequency
+    down = np.arange(0.05, length / wavelength, 0.2) * wavelength
+    places = np.stack([0.1 * outline.radius + 0 * down, 0.02 * down, outline.bottom - down], axis=1)
+    standing = np.sin(2 * np.pi * (length - down) / wavelength) * np.exp(-down / length)
+    cable = Dipoles(places, np.outer(standing, [0, 0, 1]).astype(complex))
+    own, cables = (source.far_field(frequency, 6).intensity().max() for source in (antenna, cable))
+    return antenna + cable.scaled(10 ** (level_db / 20) * np.sqrt(own / cables))
+
+
+def with_wall(scan, antenna, distance, level_db):
+    """Add the echo of a flat reflector that stands `distance` behind the axis, facing the probe."""
+    image = on_cylinder(scan.radius + 2 * distance, scan.phi_deg + 180, scan.z)
+    readings = probe_readings(antenna.field(scan.frequencies[0], image), scan.phi_deg + 180)
+    echo = np.where(scan.horizontal, readings["H"], -readings["V"])
+    size = 10 ** (level_db / 20) * np.abs(scan.values).max() / np.abs(echo).max()
+    return replace(scan, values=scan.values + size * echo)
+
+
+def scanner(antenna, request):
+    """A function from points to their scan, which declares the request's outline."""
+
+    def scan_at(points):
+        scan = measure(antenna, request.frequency, request.radius, *positions(points))
+        return replace(scan, outline=request.outline)
+
+    return scan_at
+
+
+def self_checked(scan_at, request, growth=1):
+    """Check and refine, up to `growth` times the first plan; give the last scan and every verdict."""
+    points, verdicts = plan_points(request), []
+    limit = growth * len(points)
+    while True:
+        scan = scan_at(points)
+        is_check = np.resize([point.check for point in points], len(scan.z))
+        verdicts.append(check_scan(scan, is_check, accuracy_db=request.accuracy_db))
+        further = [] if verdicts[-1].passed else refine(request, points, limit - len(points))
+        if not further:
+            return scan, verdicts
+        points += further
