@@ -63,7 +63,7 @@ class Analyzer(Protocol):
         """Give S21 at each frequency, from a sweep that began after this call did."""
 
     def rf_off(self) -> bool:
-        """Switch the source off until the next `configure`; False if this model cannot."""
+        """Switch RF off until the next `configure`, connecting if need be; False if this model cannot."""
 
     def close(self) -> None:
         """Release the link. Never raises, and may be called twice."""
@@ -131,7 +131,7 @@ class Positioner(Protocol):
     def connect(self, halt: Event) -> Identity:
         """Open the link, closing any earlier one, and end any motion left queued in the controller.
 
-        If it finds a limit alarm it raises `LimitHit` with the link open, so that `home` can follow.
+        If it finds a limit alarm it raises `LimitHit`, once, and only `home` or `assume` clears that.
         """
 
     def inspect(self, halt: Event) -> Sequence[Finding]:

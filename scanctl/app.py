@@ -1,5 +1,6 @@
 """The `scanctl` entry point. A command's module is imported only when that command is used."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -95,6 +96,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every code page has θ and φ
     try:
         app(prog_name="scanctl")
     except BrokenPipeError:

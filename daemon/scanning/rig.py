@@ -34,6 +34,7 @@ class Rig:
         }
         self._connected: dict[str, Identity] = {}
         self._taken_up: Pose = {}  # axes known to have come to their place from below
+        self._tripped: dict[str, str] = {}  # limit alarms that no person has answered yet
         self._sweep_s = 0.0
         self._longest_move_s = sum(
             axes.axis(name).travel_time(s.max - s.min) + s.settle
@@ -51,10 +52,14 @@ class Rig:
 
     @property
     def finds_home(self) -> bool:
-        return any(positioner.finds_home for positioner in self.positioners.values())
+        return any(getattr(positioner, "finds_home", True) for positioner in self.positioners.values())
 
     def connect(self, name: str, *, past_limit: bool = False) -> Identity:
         """Open one instrument unless it is open. `past_limit`: a person says a tripped limit is clear."""
+        if past_limit:
+            self._tripped.pop(name, None)
+        if name in self._tripped:
+            raise LimitHit(self._tripped[name])
         if name not in self._connected:
             device = self._analyzer if name == ANALYZER else self.positioners[name]
             try:
@@ -62,7 +67,8 @@ class Rig:
             except LimitHit:
                 if not past_limit:
                     raise
-                self._use(name, _HOMING_S, self.positioners[name].home)
+                # A driver reports a standing alarm once.
+                del self._tripped[name]
                 return self.connect(name)
         return self._connected[name]
 
@@ -91,7 +97,7 @@ class Rig:
     def home(self, *, again: bool = False) -> None:
         """Home each controller that has lost its position; with `again`, every one that can."""
         for name, positioner in self.positioners.items():
-            if not positioner.homed or (again and positioner.finds_home):
+            if not positioner.homed or (again and getattr(positioner, "finds_home", True)):
                 self._taken_up = {}
                 self._use(name, _HOMING_S, positioner.home)
 
@@ -144,17 +150,13 @@ class Rig:
             positioner.stop()
 
     def rf_off(self) -> bool:
-        """Switch RF off, over a new link if need be; whether that worked."""
-        for _ in range(2):
-            self.pulse.beat(60)
-            try:
-                if ANALYZER not in self._connected:
-                    self._connected[ANALYZER] = self._analyzer.connect(Event())
-                return self._analyzer.rf_off()
-            except DriverError:
-                if self._connected.pop(ANALYZER, None) is None:
-                    break
-        return False
+        """Switch RF off, halted or not; whether that worked."""
+        self.pulse.beat(60)
+        try:
+            return self._analyzer.rf_off()
+        except DriverError:
+            self.forget(ANALYZER)
+            return False
 
     def retrying(self, action: Callable[[], T]) -> T:
         """Run again on fresh links if a link went stale while the range was idle."""
@@ -189,10 +191,10 @@ class Rig:
         self.pulse.beat(seconds)
         try:
             return call(*arguments, self.halt)
-        except (PassingFault, LimitHit):
-            self.forget(name)
-            raise
-        except (Halted, DriverError):
-            if name == ANALYZER:
+        except (Halted, DriverError) as fault:
+            if isinstance(fault, LimitHit):
+                self._tripped[name] = str(fault)
+            # Reopening a controller's port can reset it, which a mere halt or refusal must not cause.
+            if name == ANALYZER or isinstance(fault, PassingFault | LimitHit):
                 self.forget(name)
             raise
