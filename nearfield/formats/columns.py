@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -53,7 +54,7 @@ _UNIT_WORDS = {unit: unit for units in _UNITS_OF_ROLE.values() for unit in units
 _POSITIONS = _by_word(
     {
         "phi": "phi,psi,az,azi,azimuth,angle,phi angle,angle phi,azimuth angle,azimuth phi,phi azimuth",
-        "z": "z,height,z height,height z,z pos,z position,position z,probe height",
+        "z": "z,height,z height,height z,z pos,z position,position z,probe height,probe z",
         "elevation": "el,elev,elevation,theta elev,theta elevation,elevation theta,elevation angle",
         "theta": "theta,theta angle,angle theta",
         "radius": "rho,r,radius",
@@ -77,11 +78,12 @@ _CHANNELS = _by_word(
     | {"cross": "cross,cx,xpol,crosspol,crosspolar"}
 )
 _SIGNAL = re.compile(
-    r"s\d\d|signal|field|e|re?ali[sz]ed|total|pol|polar|part|value|voltage|vout|normali[sz]ed|relative"
+    r"s(\d)(?!\1)\d|signal|field|e|re?ali[sz]ed|total|pol|polar|part|value|voltage|vout|normali[sz]ed|relative"
 )
 _SYMBOLS = str.maketrans(
     {"φ": " phi ", "θ": " theta ", "ψ": " psi ", "ρ": " rho ", "°": " deg ", "μ": "u", "|": " abs "}
 )
+_GLUED_WORD = re.compile(r"(?<=[a-z\d])(?=Theta|Phi|Total|Gain|Deg|Rad|Mag|Phase|Re\b|Im\b|S\d\d|dB)")
 _S_PARAMETER = re.compile(r"\b([Ss])\(?([1-4]),([1-4])\b\)?")
 
 
@@ -101,7 +103,9 @@ def without_s_parameter_comma(text: str) -> str:
 def split_name(name: str) -> tuple[list[str], list[str]]:
     """Split a name into its words and the units among them."""
     text = plain_digits(without_s_parameter_comma(name).replace("º", "°"))
-    text = re.sub(r"(?<=[a-z])(?=(?:Theta|Phi|Total|Deg|Rad)\b)", " ", text).casefold().translate(_SYMBOLS)
+    text = re.sub(r"\brE(?=Theta|Phi|Total)", "E ", text)  # r·E, and no real part
+    text = _GLUED_WORD.sub(" ", text).casefold().translate(_SYMBOLS)
+    text = re.sub(r"(?<=s\d\d)(?=[a-z])", " ", text)
     text = re.sub(r"\bv/m\b", " linear ", text)
     text = re.sub(r"\bdb[ (]*([mu]?v)\b", r"db\1", text)
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=v)/m\b", "", text))
@@ -131,6 +135,17 @@ def parse_column(name: str) -> Column | None:
     if role is None or (unit and unit not in _UNITS_OF_ROLE[role]):
         return None
     return Column(name.strip(), role, unit, channel)
+
+
+def parse_columns(names: Sequence[str]) -> list[Column | None]:
+    """Recognise a header. A column named only "deg" is the angle of a cut, or else the phase."""
+    columns = list(map(parse_column, names))
+    for index, name in enumerate(names):
+        words, units = split_name(name)
+        if not words and len(units) == 1 and units[0] in ANGLE_UNITS:
+            has_angle = any(column and column.role in ANGLE_ROLES for column in columns)
+            columns[index] = Column(name, "phase" if has_angle else "phi", units[0])
+    return columns
 
 
 def _reading(words: list[str], unit: str | None) -> tuple[str | None, str | None]:

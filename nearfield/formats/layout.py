@@ -6,7 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from nearfield.errors import InputError
-from nearfield.formats.columns import ANGLE_ROLES, Column, is_unit, parse_column, without_s_parameter_comma
+from nearfield.formats.columns import (
+    ANGLE_ROLES,
+    Column,
+    is_unit,
+    parse_column,
+    parse_columns,
+    without_s_parameter_comma,
+)
 from nearfield.formats.source import excerpt, fault, leading_number
 
 _COMMENT = re.compile(r'[\s"]*(?:#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?)|%|!|//)+')
@@ -97,8 +104,10 @@ def _split_names(line: str, separator: str, width: int) -> list[str]:
 
 
 def is_header(names: Sequence[str]) -> bool:
-    roles = [column.role for column in map(parse_column, names) if column]
-    return len(roles) >= 2 and any(role in ANGLE_ROLES for role in roles)
+    roles = [column.role for column in parse_columns(names) if column]
+    # A row of units stands below a header; only a cut is headed by nothing else.
+    named = not all(is_unit(name) for name in names if name) or len(names) == 2
+    return named and len(roles) >= 2 and any(role in ANGLE_ROLES for role in roles)
 
 
 def _header_at(lines: list[str], index: int, separator: str, width: int) -> Layout | None:
@@ -116,9 +125,9 @@ def _header_at(lines: list[str], index: int, separator: str, width: int) -> Layo
         units = below + [""] * len(names)
         names = [f"{name} {unit}".strip() for name, unit in zip(names, units, strict=False)]
         start += 1
-    if _repeated(list(map(parse_column, names))) and index > 0:
+    if _repeated(parse_columns(names)) and index > 0:
         names = _with_groups(names, split_cells(lines[index - 1], own_separator))
-    return Layout(separator, names, list(map(parse_column, names)), start, index + 1)
+    return Layout(separator, names, parse_columns(names), start, index + 1)
 
 
 def _with_groups(names: list[str], groups: list[str]) -> list[str]:
@@ -185,8 +194,8 @@ def _written(lines: list[str], rows: list[tuple[int, str, int]], source: str) ->
 
 
 def _supplied(rows: list[tuple[int, str, int]], names: Sequence[str], source: str) -> Layout:
-    for name in names:
-        if name not in ("-", "") and parse_column(name) is None:
+    for name, column in zip(names, parse_columns(names), strict=True):
+        if name not in ("-", "") and column is None:
             raise InputError(
                 f"--columns: {name!r} is not a known column; use names such as phi_deg, z_cm, elevation_deg, "
                 "pol, re, im, db, mag, phase_deg and frequency_ghz, and - for a column to leave out"
@@ -194,7 +203,7 @@ def _supplied(rows: list[tuple[int, str, int]], names: Sequence[str], source: st
     first, separator, width = next((row for row in rows if row[2] == len(names)), rows[-1])
     if width != len(names):
         raise fault(source, first + 1, f"the row has {width} cells, but --columns names {len(names)}")
-    return Layout(separator, list(names), list(map(parse_column, names)), first, None)
+    return Layout(separator, list(names), parse_columns(names), first, None)
 
 
 def _headerless(
@@ -209,4 +218,4 @@ def _headerless(
             raise fault(source, above + 1, f"the columns {excerpt(', '.join(names))} are not known; {mend}")
     if width != len(usual):
         raise fault(source, first + 1, f"no header says what the {width} columns are; {mend}")
-    return Layout(separator, list(usual), list(map(parse_column, usual)), first, None)
+    return Layout(separator, list(usual), parse_columns(usual), first, None)

@@ -34,7 +34,8 @@ def compare_command(
 ) -> None:
     """Compare two patterns within the angles that are valid in both.
 
-    Options about a file apply to SECOND. Each pattern is scaled to its own peak.
+    Options about a file apply to SECOND, and --set, --columns and --sheet also to a FIRST that cannot
+    be read without them. Each pattern is scaled to its own peak.
 
     \b
     Example:
@@ -42,6 +43,7 @@ def compare_command(
     """
     from nearfield.compare import compare
     from nearfield.compare.output import describe, picture_path, save_overlay
+    from nearfield.errors import InputError
     from nearfield.formats.patterns import read_samples
     from nearfield.mounting import Mounting
 
@@ -49,11 +51,17 @@ def compare_command(
     mounting = Mounting(forward, up, quantity("--turn", turn, "angle"))
     hertz = optional_quantity("--frequency", frequency, "frequency")
     elevation_deg, floor_db = quantity("--elevation", elevation, "angle"), quantity("--floor", floor, "level")
+    try:
+        one = read_samples(first)
+    except InputError:
+        if number is None and columns is None and sheet is None:
+            raise
+        one = read_samples(first, number=number, columns=columns, sheet=sheet)
     other = read_samples(second, number=number, columns=columns, sheet=sheet)
     if reverse_phi:
         other = [samples.with_phi_reversed() for samples in other]
     comparisons = compare(
-        first, other, frequency=hertz, mounting=mounting, elevation_deg=elevation_deg, floor_db=floor_db
+        one, other, frequency=hertz, mounting=mounting, elevation_deg=elevation_deg, floor_db=floor_db
     )
     if picture:
         save_overlay(max(comparisons, key=lambda comparison: comparison.error_level_db), picture)

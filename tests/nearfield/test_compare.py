@@ -97,6 +97,12 @@ def test_measured_cuts_on_either_side(tmp_path):
         compare(azimuth, elevation)
 
 
+@pytest.mark.parametrize("header", ["deg,dB", "angle,level\ndeg,dB", "Azimuth (°),Co-pol (dBi)", ""])
+def test_headers_of_a_cut(tmp_path, header):
+    angles = np.arange(0, 360, 10)
+    assert compare(PATTERN, cut_file(tmp_path / "a.csv", header, angles, 90, angles))[0].error_level_db < -100
+
+
 def test_frequencies_are_paired():
     sweep = [ANTENNA.far_field(frequency, 15.0) for frequency in (1e9, 2e9, 3e9)]
     results = compare(sweep, sweep[1:])

@@ -48,6 +48,15 @@ def test_compare_draws_the_overlay_with_names_as_text(tmp_path):
         run("compare", path, path, "--out", path)
 
 
+def test_compare_picks_a_set_in_both_files(tmp_path):
+    def cut(order):
+        return ["Field", "0 2 180 0 1 1 2", *(f"{10 ** (db / 20)} 0 0 0" for db in beam_db(order))]
+
+    files = save(tmp_path / "a.cut", cut(2) + cut(4)), save(tmp_path / "b.cut", cut(6) + cut(4))
+    deviations = [report("compare", *files, "--set", n)["results"][0]["mean_deviation_db"] for n in (1, 2)]
+    assert deviations[0] > 1 > 1e-9 > deviations[1]
+
+
 def test_convert(tmp_path):
     (source,) = write_patterns([PATTERN], tmp_path / "a.ffd")
     answer = report("convert", source, tmp_path / "b.ffs", "--turn", "90")

@@ -33,6 +33,7 @@ FORMS = {
     "pol im re z_mm phi360": ["Polarisation", "Imag", "Real", "Height (mm)", "Azimuth [°]"],
     "phi z_in pol db phase": ["Phi (deg)", "z [in]", "Pol", "S21 (dB)", "Phase (deg)"],
     "phi_rad z_mm pol mag phase_rad": ["phi/rad", "z in mm", "pol", "Magnitude", "phase_rad"],
+    "phi z pol db phase": ["phi", "Z (m)", "pol", "S21dB", "deg"],
     "phi elevation pol re im": ["psi", "theta elev", "pol", "v real", "v imag"],
     "phi360 theta pol mag phase": ["Phi", "Theta", "Pol", "Abs(E) (V/m)", "Arg(E)"],
 }
@@ -137,6 +138,12 @@ def test_rotator_angles(tmp_path):
 def test_points_and_commas_together_where_no_number_is_in_doubt(tmp_path):
     body = [line.replace(".", ",", 1) if "e-" not in line else line for line in lines(separator=";")]
     assert_is_the_scan(read_near_field(save(tmp_path / "a.csv", [HEADER.replace(",", ";"), *body]), **GIVEN))
+
+
+def test_a_reflection_beside_the_transmission_is_not_the_reading(tmp_path):
+    header = "phi,z_m,pol,S11 (dB),S11 phase,ReS21,ImS21"
+    path = save(tmp_path / "a.csv", [header, *lines("phi z pol db phi re im")])
+    assert_is_the_scan(read_near_field(path, **GIVEN))
 
 
 def test_a_text_column_with_blanks(tmp_path):

@@ -165,6 +165,11 @@ def other_programs():
         "# frequency_hz = 2000000000", "theta_deg,phi_deg,e_theta_re,e_theta_im,e_phi_re,e_phi_im",
         *numbers(theta, phi, *parts(first, second), separator=","),
     ]  # fmt: skip
+    yield "tab", [
+        '"Freq [GHz]","Phi [deg]","Theta [deg]","re(rETheta) [mV]","im(rETheta) [mV]","re(rEPhi) [V]",'
+        '"im(rEPhi) [V]"',
+        *numbers(2 + 0 * phi, phi, theta, *parts(1000 * first, second), separator=","),
+    ]  # fmt: skip
     polar = [
         f(part)
         for part in (first, second)
