@@ -23,13 +23,13 @@ from drivers.motion.grbl_checks import ROUNDING, check_settings
 from drivers.motion.grbl_dialects import FluidNcDialect, GrblDialect, GrblHalDialect
 from drivers.motion.grbl_link import Alarm, GrblLink, Rejected, Upset
 from drivers.motion.grbl_move import AGREEING_REPORTS, Frame, Move, Place, await_ok, check_running, describe
-from drivers.protocols import Axis, DriverOptions, Finding, Identity
+from drivers.protocols import Axis, DriverOptions, Finding, Identity, Positioner
 
 _TELNET_PORT = 23
 _LONGEST_BRAKING_S = 15.0
 
 
-class Grbl:
+class Grbl(Positioner):
     _dialect = GrblDialect()
 
     class Options(DriverOptions):
@@ -74,6 +74,10 @@ class Grbl:
     @property
     def homed(self) -> bool:
         return self._known is not None
+
+    @property
+    def finds_home(self) -> bool:
+        return all(channel.homes for channel in self._frame.channels.values())
 
     def connect(self, halt: Event) -> Identity:
         """Raises LimitHit once for a limit alarm found here; the link is then open, ready for `home`."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from threading import Event
 from typing import ClassVar
@@ -144,9 +145,10 @@ class GrblHalDialect(GrblDialect):
     def standing_alarm(self, link: GrblLink, status: Status, halt: Event) -> int | None:
         # Only the full report, asked for with 0x87, always carries the code. An answer to an
         # earlier `?` may still be on its way.
-        for _ in range(3):
-            if status.state == "Alarm" and status.substate is None:
-                status = link.status(halt, b"\x87")
+        with suppress(PositionLost):  # other firmware ignores that byte
+            for _ in range(3):
+                if status.state == "Alarm" and status.substate is None:
+                    status = link.status(halt, b"\x87")
         return status.substate
 
     def _homing_overhead(self, listed: Mapping[str, str]) -> float:
@@ -208,10 +210,11 @@ class FluidNcDialect(GrblDialect):
     )
 
     def standing_alarm(self, link: GrblLink, status: Status, halt: Event) -> int | None:
-        try:
-            state = "".join(link.command("$T", halt))
-        except Rejected:  # it was joined to half a line that an earlier host left
-            state = "".join(link.command("$T", halt))
+        state = ""
+        # The first try may be joined to half a line that an earlier host left. Other firmware refuses both.
+        for _ in range(2):
+            with suppress(Rejected):
+                state = state or "".join(link.command("$T", halt))
         if "(ConfigAlarm)" in state:
             raise LastingFault(f"{link.name} rejects its config.yaml: send $SS in a terminal to see why")
         # It does not say which critical alarm it is in.

@@ -111,7 +111,7 @@ class Move:
         ramps = max(frame.speed(c) / frame.channels[c].acceleration for c in self._travel)
         deadline = Deadline(1.5 * (cruise + ramps) + 2 * self._link.timeout, halt)
         # F is the speed along the path, so the axis that needs longest sets it.
-        feed = max(math.floor(6000 * math.hypot(*self._travel.values()) / cruise) / 100, 0.01)
+        feed = max(math.floor(6000 * math.hypot(*self._travel.values()) / cruise + 1e-6) / 100, 0.01)
         words = "".join(f"{letter}{target:.3f}" for letter, target in self._targets.items())
         # Every mode is stated and the target is absolute, so no earlier line can change what this one means.
         self._link.command(f"G21G90G94G53G1{words}F{feed:.2f}", halt)

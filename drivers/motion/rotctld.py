@@ -12,7 +12,7 @@ from pydantic import Field, field_validator
 from drivers.errors import DriverError, LastingFault, PassingFault, SettingRefused
 from drivers.links import Deadline, Link, LinkTimeout, open_tcp, split_address
 from drivers.motion.axes import check_channels, controller_targets
-from drivers.protocols import Axis, DriverOptions, Finding, Identity
+from drivers.protocols import Axis, DriverOptions, Finding, Identity, Positioner
 
 Angles = dict[str, float]  # by channel, as rotctld counts them
 
@@ -33,7 +33,7 @@ class _NoContact(PassingFault):
 _OTHER_CODE = (_NoContact, "check the rotator's power and cable, and rotctld's -r and -s")
 
 
-class Rotctld:
+class Rotctld(Positioner):
     class Options(DriverOptions):
         address: str = Field(f"127.0.0.1:{_PORT}", description="Where rotctld listens, as host:port")
         reply_timeout_s: float = Field(3.0, gt=0, description="How long a reply may take")
@@ -63,6 +63,10 @@ class Rotctld:
     @property
     def homed(self) -> bool:
         return self._link is not None
+
+    @property
+    def finds_home(self) -> bool:
+        return True
 
     def connect(self, halt: Event) -> Identity:
         self.close()

@@ -37,6 +37,7 @@ class Grbl:
         self.settings = Settings(self.defaults, motors)
         self.motors = motors
         self.steppers = Steppers(motors, 0.0)
+        self.stored_offset = dict.fromkeys(motors, 0.0)  # as G10 would leave it
         self.faults = faults
         self.send = send
         self.state = "Idle"
@@ -61,7 +62,7 @@ class Grbl:
                 strike()
             elif due == steppers.switch_at:
                 steppers.switch_at = math.inf
-                self._switch_closed()
+                self.switch_closed()
             elif steppers.ramp and due == steppers.ramp.end:
                 self._move_ended()
             self._work()
@@ -110,7 +111,7 @@ class Grbl:
         self._modes = {"motion": 0, "units": 21, "distance": 90}
         self._feed = 0.0
         self._planned = {name: motor.count for name, motor in self.motors.items()}
-        self._offset = dict.fromkeys(self.motors, 0.0)
+        self._offset = dict(self.stored_offset)
         self._reports = 0
         self._stale_report: str | None = None
         self._report_wanted = self._deaf = False
@@ -183,7 +184,7 @@ class Grbl:
         self._deaf = False
         self.send("[MSG:Reset to continue]")
 
-    def _switch_closed(self) -> None:
+    def switch_closed(self) -> None:
         if self.state == "Home":
             self.steppers.stop_dead()
         elif self.settings[21]:
@@ -229,7 +230,7 @@ class Grbl:
                 self.steppers.stall(_STALL_MOST)
             halfway = (ramp.start + ramp.end) / 2
             if self.faults.strikes("motion-limit"):
-                self._timer = (halfway, self._switch_closed)
+                self._timer = (halfway, self.switch_closed)
             elif self.faults.strikes("motion-reset"):
                 self._timer = (halfway, self.power_cycle)
             self.state = "Run"
