@@ -80,14 +80,14 @@ def _checks_per_height(request: Request) -> int:
 
 
 def _check_rings(request: Request, heights: list[float], earlier: int) -> list[Ring]:
-    """Midway between rings, where interpolation is hardest: level with the antenna, below it and above it."""
+    """Midway between rings: low down (for a cable), level with the antenna, and at the top (for an echo)."""
     scale = HeightScale(request)
     steps = scale.steps(np.array(heights))
     middles = scale.heights((steps[1:] + steps[:-1]) / 2)
     level = min(middles, key=lambda z: abs(z - request.outline.centre_z))
-    margin = round(0.2 * (len(middles) - 1))
+    low = middles[round(0.2 * (len(middles) - 1))]
     start = (0.3 + _GOLDEN * earlier) % 1
     return [
         Ring(z, _checks_per_height(request), (start + number / _CHECK_HEIGHTS) % 1, check=True)
-        for number, z in enumerate((middles[margin], level, middles[-1 - margin]))
+        for number, z in enumerate((low, level, middles[-1]))
     ]

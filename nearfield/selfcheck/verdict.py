@@ -51,6 +51,7 @@ class _Outcome:
     declared_db: float  # the miss of sources within the declared outline
     miss_db: float  # that of the best explanation found
     explanation: str = ""
+    enlarged: Outline | None = None
 
     @property
     def excess_db(self) -> float:
@@ -78,9 +79,9 @@ def check_scan(
     misses = [trial.miss_db(predict(trial.known, trial.checks, probe=probe)[0]) for trial in trials]
     outcomes = [_Outcome(trial, miss, miss) for trial, miss in zip(trials, misses, strict=True)]
     outcomes.sort(key=lambda outcome: -outcome.excess_db)
-    explained = []
+    explained: list[_Outcome] = []
     for outcome in (outcome for outcome in outcomes if outcome.excess_db > 0):
-        explained.append(_explain(outcome, probe))
+        explained.append(_explain(outcome, probe, explained[-1].enlarged if explained else None))
         if explained[-1].excess_db > 0:
             return _word(explained[-1], scan, accuracy_db)
     return _word((explained or outcomes)[0], scan, accuracy_db)
@@ -100,7 +101,8 @@ def _split(scan: NearField, is_check: Flags, row: int, accuracy_db: float) -> _T
     return _Trial(known, checks, peak, noise_db, allowed_db)
 
 
-def _explain(outcome: _Outcome, probe: Probe | None) -> _Outcome:
+def _explain(outcome: _Outcome, probe: Probe | None, hint: Outline | None) -> _Outcome:
+    """`hint` served at another frequency; trying it is far quicker than a search."""
     trial, declared = outcome.trial, outcome.trial.known.outline
     if declared is None:
         return outcome
@@ -112,17 +114,24 @@ def _explain(outcome: _Outcome, probe: Probe | None) -> _Outcome:
                 "filter; if the range has none, the outline is too small or the cable radiates"
             )
             return replace(outcome, miss_db=miss_db, explanation=explanation)
+    if hint and (hinted := _within(hint, outcome, probe)):
+        return hinted
     enlarged = transform(trial.known, probe=probe, step_deg=10)[0].outline
     if enlarged is None or enlarged == declared:
         return outcome
+    return _within(enlarged, outcome, probe) or outcome
+
+
+def _within(enlarged: Outline, outcome: _Outcome, probe: Probe | None) -> _Outcome | None:
+    trial = outcome.trial
     miss_db = trial.miss_db(predict(replace(trial.known, outline=enlarged), trial.checks, probe=probe)[0])
     if miss_db > trial.allowed_db:
-        return outcome
+        return None
     explanation = (
-        f"from a larger one ({_describe(enlarged)}). The pattern is that of everything within it. If that is "
-        "more than the antenna, it includes a radiating cable or a reflection"
+        f"from a larger outline ({_describe(enlarged)}). The pattern is that of everything within it. If "
+        "that is more than the antenna, it includes a radiating cable or a reflection"
     )
-    return replace(outcome, miss_db=miss_db, explanation=explanation)
+    return replace(outcome, miss_db=miss_db, explanation=explanation, enlarged=enlarged)
 
 
 def _describe(outline: Outline) -> str:

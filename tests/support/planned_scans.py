@@ -1,12 +1,39 @@
-"""Scans that a self-check should object to, and the loop that refines them."""
+"""Antennas with a plan for each, faults that spoil their scans, and the loop that checks and refines."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from nearfield.sampling import plan_points, refine
+from nearfield.sampling import Request, heights_for_elevation, plan_points, refine
+from nearfield.scan import Outline
 from nearfield.selfcheck import check_scan
-from tests.support.dipoles import LIGHT, Dipoles, measure, on_cylinder, positions, probe_readings
+from tests.support.dipoles import (
+    LIGHT,
+    Dipoles,
+    measure,
+    on_cylinder,
+    positions,
+    probe_readings,
+    random_antenna,
+)
+from tests.support.nec_antennas import ANTENNAS
+
+
+def wire_case(name):
+    antenna = ANTENNAS[name]()
+    heights = heights_for_elevation(0.5, antenna.outline, 33)
+    return antenna, Request(antenna.frequency, 0.5, *heights, antenna.outline)
+
+
+def random_case(seed):
+    """In wavelengths: 0.3 to 4 wide, 0.1 to 7 high, 3 to 10 from the probe. Odd seeds have a beam."""
+    random, frequency = np.random.default_rng(seed), 3e9
+    radius, height = LIGHT / frequency * np.exp(random.uniform(np.log([0.15, 0.1]), np.log([2, 7])))
+    outline = Outline(radius, height, random.uniform(-0.1, 0.1))
+    scan_radius = radius + random.uniform(3, 10) * LIGHT / frequency
+    heights = heights_for_elevation(scan_radius, outline, random.uniform(20, 65))
+    antenna = random_antenna(seed, outline, frequency, directive=seed % 2 == 1)
+    return antenna, Request(frequency, scan_radius, *heights, outline)
 
 
 def with_cable(antenna, frequency, length, level_db):
