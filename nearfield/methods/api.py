@@ -28,10 +28,13 @@ def transform(
     probe: Probe | None = None,
     step_deg: float = 1.0,
     progress: Progress | None = None,
+    trust_outline: bool = False,
 ) -> list[Solution]:
     """Compute the far field at each of the scan's frequencies; without `probe`, an ideal one is assumed.
 
     The pattern's steps are `step_deg`, or a whole fraction of it where the antenna's size needs that.
+    With `trust_outline`, a declared outline is neither checked nor enlarged, and what does not come from
+    within it raises no warning: for callers that deal with echoes themselves.
     """
     if method not in METHODS:
         raise InputError(f"{method!r} is not a method; use one of {', '.join(METHODS)}")
@@ -41,7 +44,7 @@ def transform(
     report(0.0)
     solutions = []
     for problem in problems(scan, probe):
-        solutions.append(_solve(problem, method, step_deg))
+        solutions.append(_solve(problem, method, step_deg, trust_outline))
         report(len(solutions) / len(scan.frequencies))
     return solutions
 
@@ -68,22 +71,22 @@ def _outline(problem: Problem) -> Outline | None:
     return problem.outline or (estimate_outline(problem) if problem.layout.has_rings else None)
 
 
-def _solve(problem: Problem, method: str, step_deg: float) -> Solution:
+def _solve(problem: Problem, method: str, step_deg: float, trust_outline: bool) -> Solution:
     outline = _outline(problem)
     chosen, reason = choose(problem, outline) if method == "auto" else (method, "it was asked for")
     if chosen != "fit":
         require_rings(problem)
     if chosen == "fit" or outline is None:
-        result = fit_result(problem, outline, step_deg)
+        result = fit_result(problem, outline, step_deg, trust_outline)
         if method == "auto" and outline and (failure := reason_to_abandon(problem, result)):
             chosen, reason = "modal", failure
-            result = modal_result(problem, outline, chosen, step_deg)
+            result = modal_result(problem, outline, chosen, step_deg, trust_outline)
             warning = (
                 f"No outline fits the readings: {failure}. Look for noise, a radiating cable or reflections."
             )
             result = replace(result, warnings=[warning, *result.warnings])
     else:
-        result = modal_result(problem, outline, chosen, step_deg)
+        result = modal_result(problem, outline, chosen, step_deg, trust_outline)
     return Solution(
         pattern=to_pattern(problem, result.spectrum, result.valid_theta_deg, step_deg),
         method=chosen,

@@ -48,23 +48,20 @@ def fit_without_outline(problem: Problem, rough: Outline | None) -> Fitted:
     return Fitted(problem, search.sources(Region.around(search.best.outline, problem.wavelength / 8)))
 
 
-def fit_result(problem: Problem, given: Outline | None, step_deg: float) -> Result:
+def fit_result(problem: Problem, given: Outline | None, step_deg: float, trust_outline: bool) -> Result:
     """`given` is the declared outline, or else a rough estimate if there is one."""
-    warnings: list[str] = []
-    if problem.outline:
-        fit, errors, valid, warnings = _guarded(fit_as_declared(problem, problem.outline))
+    fit = (
+        fit_as_declared(problem, problem.outline) if problem.outline else fit_without_outline(problem, given)
+    )
+    if problem.outline and not trust_outline:
+        fit, errors, valid, warnings = _guarded(fit)
     else:
-        fit = fit_without_outline(problem, given)
-        valid = problem.valid_angles(fit.outline)
+        valid, warnings = problem.valid_angles(fit.outline), []
         errors = fit.errors(valid)
-    if errors.total > _POOR:
-        warnings += _sampling_warnings(fit, errors) + _residual_warnings(fit)
-    if errors.misfit > _NEGLIGIBLE and errors.misfit > errors.noise and not warnings:
-        warnings.append(
-            "Part of the readings is neither noise nor from within the outline, and may change the pattern "
-            f"by {amplitude_db(errors.misfit):.0f} dB of its peak. Look for a radiating cable, reflections, "
-            "drift or the wrong probe."
-        )
+    warnings += _sampling_warnings(fit, errors)
+    if not trust_outline:
+        warnings += _residual_warnings(fit, errors)
+        warnings = warnings or _misfit_warnings(errors)
     spectrum = fit.far_field(theta_grid(problem.k, fit.outline, step_deg))
     return Result(spectrum, valid, fit.outline, errors, fit.residual, warnings)
 
@@ -110,6 +107,8 @@ def _runs_off(fit: Fitted) -> bool:
 
 def _sampling_warnings(fit: Fitted, errors: Errors) -> list[str]:
     problem = fit.problem
+    if errors.total < _POOR:
+        return []
     if warnings := coarse_grid_warnings(problem, "fit", fit.outline):
         return warnings
     if errors.truncation < max(_POOR, 2 * errors.noise) or problem.layout.open_sector_deg:
@@ -121,7 +120,19 @@ def _sampling_warnings(fit: Fitted, errors: Errors) -> list[str]:
     ]
 
 
-def _residual_warnings(fit: Fitted) -> list[str]:
+def _misfit_warnings(errors: Errors) -> list[str]:
+    if errors.misfit < max(_NEGLIGIBLE, errors.noise):
+        return []
+    return [
+        "Part of the readings is neither noise nor from within the outline, and may change the pattern by "
+        f"{amplitude_db(errors.misfit):.0f} dB of its peak. Look for a radiating cable, reflections, drift "
+        "or the wrong probe."
+    ]
+
+
+def _residual_warnings(fit: Fitted, errors: Errors) -> list[str]:
+    if errors.total < _POOR:
+        return []
     problem, noise = fit.problem, fit.solver.noise
     share = noise / problem.rms
     if problem.noise is None:

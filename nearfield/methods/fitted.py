@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from nearfield.arrays import Complexes, Floats, Indices
+from nearfield.arrays import Complexes, Flags, Floats, Indices
 from nearfield.methods.estimate import Errors, magnitude, row_power, sphere_weights
-from nearfield.methods.modes import Modes, Sampler, random_complex
+from nearfield.methods.modes import Modes, random_complex
 from nearfield.methods.problem import Problem, rows_within
+from nearfield.methods.sampler import Sampler
 from nearfield.methods.solvers import solve
 from nearfield.methods.sources import Coupling, SourceRings
 from nearfield.methods.spectrum import coarse_theta_grid, squared, with_orders
@@ -23,6 +24,19 @@ _COVER = 1.6
 
 def _rms(values: Floats) -> float:
     return math.sqrt(np.mean(values**2))
+
+
+def _within_reason(wrong: Complexes, spectrum: Complexes, valid: Flags) -> Complexes:
+    """Random antennas are as strong at the poles as anywhere. Hold their errors beyond the valid angles
+    to about the level that this pattern has near the edge of them or beyond."""
+    power, rows = row_power(spectrum), np.flatnonzero(valid)
+    band = len(rows) // 6 + 1
+    limit = np.full(len(power), np.inf)
+    limit[: rows[0]] = max(power[rows[:band]].mean(), power[: rows[0] + 1].mean())
+    limit[rows[-1] + 1 :] = max(power[rows[-band:]].mean(), power[rows[-1] :].mean())
+    scale = np.sqrt(np.minimum(limit / (row_power(wrong).mean(axis=0) + 1e-200), 1))
+    held: Complexes = wrong * scale[:, None]
+    return held
 
 
 class Fitted:
@@ -94,7 +108,7 @@ class Fitted:
         misfit = math.hypot(misfit, self._structured_residual())
 
         # Each draw, added to the pattern, is an antenna that fits the readings as well as this one.
-        likely = spectrum + wrong.sum(axis=0)
+        likely = spectrum + _within_reason(wrong.sum(axis=0), spectrum, rows_within(theta, valid))
         weights = sphere_weights(theta)
         power = row_power(likely) @ weights / max(float(row_power(spectrum) @ weights), 1e-300) - 1
         higher = magnitude(likely).max(axis=(1, 2)) / peak - 1

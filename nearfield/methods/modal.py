@@ -31,49 +31,50 @@ def require_rings(problem: Problem) -> None:
             )
 
 
-def modal_result(problem: Problem, given: Outline, method: str, step_deg: float) -> Result:
+def modal_result(
+    problem: Problem, given: Outline, method: str, step_deg: float, trust_outline: bool
+) -> Result:
     """`given` is the declared outline, or else an estimate; `method` is "modal" or "expansion"."""
     harmonics = all_harmonics(problem, given)
     measured = problem.noise or 0.0
     spare = spare_order_noise(harmonics, highest_order(problem.k * given.reach))
     problem = replace(problem, noise=max(measured, spare))
-    outline = checked_outline(problem, harmonics, given) if problem.outline else given
+    outline = checked_outline(problem, harmonics, given) if problem.outline and not trust_outline else given
     theta = theta_grid(problem.k, outline, step_deg)
     transform = RingTransform(problem, harmonics, outline, theta)
     expand = method == "expansion"
     lit = transform.far_field(expand)
-    valid = problem.valid_angles(outline, given)
-    errors = RingErrors(transform, expand, lit, valid)
     spectrum = np.zeros((2, len(theta), lit.shape[-1]), complex)
     spectrum[:, transform.rows] = lit
+    valid = problem.valid_angles(outline, given)
+    estimator = RingErrors(transform, expand, lit, valid)
+    errors = estimator.errors()
 
     warnings = coarse_grid_warnings(problem, method, outline)
-    found = errors.errors()
+    height = (problem.layout.z_high - problem.layout.z_low) / problem.wavelength
+    if height < _LEAST_WAVELENGTHS:
+        errors = replace(errors, truncation=max(errors.truncation, 1.5 * (1 - height / _LEAST_WAVELENGTHS)))
+        warnings.append(
+            f"The scan is only {height:.2g} wavelengths tall, and this method needs {_LEAST_WAVELENGTHS} "
+            "at the very least. Use --method fit."
+        )
     if outline != given:
         warnings.append(
             f"The readings do not come from within the declared outline ({describe(given)}); it was "
             f"enlarged to {describe(outline)}. Check the outline, and look for a radiating cable or "
             "reflections."
         )
-    if max(errors.check_miss, found.misfit / 2) > _WORST_MISFIT and not (
-        warnings or problem.layout.open_sector_deg
-    ):
+    explained = trust_outline or warnings or problem.layout.open_sector_deg
+    if max(estimator.check_miss, errors.misfit / 2) > _WORST_MISFIT and not explained:
         warnings.append(
             "The readings change faster from sample to sample than the outline allows, and the pattern may "
-            f"be wrong by {amplitude_db(found.misfit):.0f} dB of its peak. The outline is too small, the "
+            f"be wrong by {amplitude_db(errors.misfit):.0f} dB of its peak. The outline is too small, the "
             "grid too coarse, or a cable radiates."
         )
-    height = (problem.layout.z_high - problem.layout.z_low) / problem.wavelength
-    if height < _LEAST_WAVELENGTHS:
-        found = replace(found, truncation=max(found.truncation, 1.5 * (1 - height / _LEAST_WAVELENGTHS)))
+    if spare > max(_WORST_NOISE * problem.rms, 2 * measured) and not trust_outline:
         warnings.append(
-            f"The scan is only {height:.2g} wavelengths tall, and this method needs {_LEAST_WAVELENGTHS} at "
-            "the very least. Use --method fit."
+            f"A part of the readings, at {amplitude_db(spare / problem.rms):.0f} dB of their rms, varies "
+            "faster in azimuth than anything within the outline can. They are noisy, or the outline is too "
+            "small."
         )
-    share = spare / problem.rms
-    if share > _WORST_NOISE and spare > 2 * measured:
-        warnings.append(
-            f"A part of the readings, at {amplitude_db(share):.0f} dB of their rms, varies faster in "
-            "azimuth than anything within the outline can. They are noisy, or the outline is too small."
-        )
-    return Result(spectrum, valid, outline, found, None, warnings)
+    return Result(spectrum, valid, outline, errors, None, warnings)

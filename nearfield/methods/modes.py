@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
-from nearfield.arrays import Complexes, Floats, Indices
-from nearfield.methods.interpolation import merge_heights
+from nearfield.arrays import Complexes, Floats
 from nearfield.methods.problem import Problem
+from nearfield.methods.sampler import Sampler
 from nearfield.methods.sources import Coupling, SourceRings
 
 # Modes this far below the strongest, in power, are lost in any range's noise.
@@ -19,35 +19,6 @@ _INVISIBLE = 1e-11
 def random_complex(random: np.random.Generator, *shape: int) -> Complexes:
     """Of unit variance."""
     return random.standard_normal((*shape, 2)).view(complex)[..., 0] / math.sqrt(2)
-
-
-class Sampler:
-    """Takes each order of the readings at a few heights to the readings at N positions."""
-
-    def __init__(self, phi: Floats, z: Floats, pol: Indices, k: float, highest: int) -> None:
-        self.heights, between = merge_heights(z, k)
-        entries = between.tocoo()
-        rows = 2 * len(self.heights)
-        row = pol[entries.row] * len(self.heights) + entries.col
-        self.from_rows = sparse.csr_array((entries.data, (entries.row, row)), shape=(len(z), rows))
-        angles, index = np.unique(phi, return_inverse=True)
-        self.turns = np.exp(1j * np.outer(angles, np.arange(-highest, highest + 1)))[index]
-        count = self.turns.shape[1]
-        weights = entries.data[:, None] * self.turns[entries.row]
-        columns = (row[:, None] + rows * np.arange(count)).astype(np.int32)
-        starts = (between.indptr * count).astype(np.int32)
-        self._matrix = sparse.csr_array(
-            (weights.ravel(), columns.ravel(), starts), shape=(len(z), count * rows)
-        )
-
-    def sample(self, readings: Complexes) -> Complexes:
-        """(orders, V or H, heights, draws) to (N, draws)."""
-        samples: Complexes = self._matrix @ readings.reshape(-1, readings.shape[-1])
-        return samples
-
-    def adjoint(self, samples: Complexes) -> Complexes:
-        readings: Complexes = (self._matrix.T @ samples.conj()).conj()
-        return readings.reshape(self.turns.shape[1], 2, len(self.heights), -1)
 
 
 class Modes:
@@ -140,7 +111,9 @@ class Modes:
         order, mode = np.nonzero(self._kept)
         at_rows = self._basis @ self._fields[order, :, mode].T.reshape(2, self._basis.shape[1], -1)
         matrix: Complexes = self.sampler.from_rows @ at_rows.reshape(-1, len(order))
-        matrix *= self.sampler.turns[:, order]
+        matrix *= np.exp(1j * np.outer(self.sampler.phi, np.arange(-self.highest, self.highest + 1)))[
+            :, order
+        ]
         return matrix
 
     def currents(self, amplitudes: Complexes) -> list[Complexes]:
@@ -184,5 +157,5 @@ def fit_cost(problem: Problem, sources: Sequence[SourceRings]) -> Cost:
     heights = len(np.unique(np.round(layout.z * problem.k * 8)))
     size = 2 * min(heights, max(rings.shape[0] for rings in sources) + orders / 8 + 20)
     unknowns = sum(math.prod(rings.shape) for rings in sources)
-    operations = orders * (8 * size**2 * unknowns + 100 * size**3 + 2000 * len(layout))
-    return Cost(operations, orders * (64 * size**2 + 200 * unknowns + 60 * len(layout)))
+    operations = orders * (8 * size**2 * unknowns + 100 * size**3 + 8000 * unknowns) + 2e4 * len(layout)
+    return Cost(operations, orders * (64 * size**2 + 330 * unknowns + 3000 * heights) + 700 * len(layout))

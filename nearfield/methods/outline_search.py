@@ -21,7 +21,8 @@ _SEARCH_OPERATIONS = 1.5e11
 # A step must raise the log-evidence by this much to be taken.
 _WORTHWHILE = 2.0
 # Standard deviations. A false alarm costs only time.
-_SUSPICIOUS = 2.0
+_SUSPICIOUS = 3.5
+_SUSPICIOUS_SPARSE = 2.0
 # With this much unexplained, the residual no longer tells where it came from.
 _GROSS = 0.9
 
@@ -145,8 +146,9 @@ def suspects(declared: Fitted, search: Search) -> Iterator[Region]:
     along = Region(problem.wavelength / 6, low, high, unexplained)
     # A fit with few samples to spare soaks up what does not belong, so its residual understates it.
     soaked = solver.freedom > 0.4 * len(problem.values)
+    threshold = _SUSPICIOUS_SPARSE if soaked else _SUSPICIOUS
     for region, strengths in ((around, (0.003, 1.0)), (along, (0.001,))):
-        if unexplained > _GROSS or declared.suspicion(search.sources(region)[-1]) > _SUSPICIOUS:
+        if unexplained > _GROSS or declared.suspicion(search.sources(region)[-1]) > threshold:
             yield from (region, replace(region, strength=unexplained / 20))
             yield from (replace(region, strength=strength) for strength in strengths if soaked)
 

@@ -146,7 +146,7 @@ class IterativeSolver(Solver):
             if values is not None:
                 # Stop once the step left is small beside the noise; the objective is N times its variance.
                 objective = squared(values).sum() - np.vdot(solution, right + remainder).real
-                enough = np.full(1, 0.01 * max(objective, 1e-13 * squared(values).sum()) / len(values))
+                enough = np.full(1, 1e-3 * max(objective, 1e-13 * squared(values).sum()) / len(values))
             if np.all(size <= enough):
                 break
             image = self._normal(direction)

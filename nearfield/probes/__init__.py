@@ -34,4 +34,6 @@ def load_probe(spec: str, horizontal: str | None = None, *, frequency: float | N
     from nearfield.formats import read_patterns
 
     rolled = None if horizontal is None else read_patterns(Path(horizontal), unstated_frequency=frequency)
-    return MeasuredProbe(read_patterns(Path(spec), unstated_frequency=frequency), rolled, name=Path(spec).name)
+    return MeasuredProbe(
+        read_patterns(Path(spec), unstated_frequency=frequency), rolled, name=Path(spec).name
+    )

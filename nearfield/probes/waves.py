@@ -146,7 +146,9 @@ class ProbeWaves:
         radial = [np.ones_like(inverse)] * 2
         for n in range(self.degree):
             radial.append((2 * n + 1) * inverse * radial[-1] + radial[-2])
-        turns = {m: np.exp(1j * m * phi) for m in range(-self.degree, self.degree + 1)}
+        turns = {0: np.ones_like(inverse), 1: np.exp(1j * phi)}
+        for m in range(1, self.degree + 1):
+            turns[m + 1], turns[-m] = turns[m] * turns[1], turns[m].conj()
         present = np.abs(self.coefficients).max(axis=1) > 1e-7
         field = np.zeros((2, 3, len(x)), complex)
         for n, m, legendre, over_sin, slope in _legendre(self.degree, theta):
