@@ -8,10 +8,10 @@ demo: $(INSTALLED)
 	$(BIN)/scanctl demo --out demo-out
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n auto -m "not slow"
+	$(BIN)/pytest -n auto --dist loadgroup -m "not slow"
 
 test-slow: $(INSTALLED)
-	$(BIN)/pytest -n auto -m slow
+	$(BIN)/pytest -n auto --dist loadgroup -m slow
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

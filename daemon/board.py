@@ -88,7 +88,7 @@ class Board:
         self.show_tally(log)
 
     def show_tally(self, log: ScanLog) -> None:
-        done, total, _ = log.tally()
+        done, total, *_ = log.tally()
         self.post(
             "progress",
             {"scan_id": log.scan_id, "done": done, "total": total, **NO_POSITION, "time": utc_now()},

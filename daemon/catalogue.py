@@ -57,7 +57,7 @@ def back_up(config: Path | None, target: Path) -> None:
 
 
 def _overview(scan: Scan, log: ScanLog) -> dict[str, Any]:
-    done, total, _ = log.tally()
+    done, total, *_ = log.tally()
     return {
         "id": scan.id,
         "name": scan.name,

@@ -50,10 +50,14 @@ class StoredScan:
     @property
     def probe(self) -> Probe:
         with TemporaryDirectory() as scratch:
-            range_probe = self.record.range_settings["probe"]
-            return load_probe(
-                *unpack_probe(self.config, range_probe, self.probe_files, self.state, Path(scratch))
-            )
+            range_probe, frequencies = self.record.range_settings["probe"], self.raw.frequencies.tolist()
+            specs = unpack_probe(self.config, range_probe, self.probe_files, self.state, Path(scratch))
+            return probe_for(specs, frequencies)
+
+
+def probe_for(specs: list[str], frequencies: list[float]) -> Probe:
+    """A pattern file that states no frequency can serve only a scan at one."""
+    return load_probe(*specs, frequency=frequencies[0] if len(frequencies) == 1 else None)
 
 
 def load_scan(config: Path | None, scan_id: int) -> StoredScan:
@@ -63,7 +67,7 @@ def load_scan(config: Path | None, scan_id: int) -> StoredScan:
 def read_scan(state: StateFolder, scan_id: int) -> StoredScan:
     with open_scan(state, scan_id) as (record, log):
         scan = ScanConfig.restore(record.settings)
-        done, total, _ = log.tally()
+        done, total, *_ = log.tally()
         if not done:
             raise Refused(f"scan {scan_id} has no samples yet")
         raw, rows = _raw_near_field(scan, log, done)

@@ -37,7 +37,7 @@ class Operator:
     def status(self) -> dict[str, Any]:
         state, progress = self._board.latest["state"], dict(self._board.latest["progress"])
         if progress["scan_id"] != state["scan_id"]:
-            done, total, _ = self._supervisor.log(state["scan_id"] or 0).tally()
+            done, total, *_ = self._supervisor.log(state["scan_id"] or 0).tally()
             progress = dict.fromkeys(progress) | {"done": done, "total": total}
         if state["state"] not in ("running", "waiting"):
             progress["time_left_s"] = None
@@ -207,7 +207,7 @@ class Operator:
             raise Refused(f"{len(waiting)} scans are waiting already; cancel some first")
         needed, free = host.bytes_needed(measurements, frequencies), host.free_bytes(self._config.state)
         for scan in waiting:
-            done, total, _ = self._supervisor.log(scan.id).tally()
+            done, total, *_ = self._supervisor.log(scan.id).tally()
             needed += host.bytes_needed(total - done, len(scan.settings["frequencies"]))
         if needed > free:
             raise Refused(

@@ -210,12 +210,14 @@ class Supervisor:
                 run = ScanRun(self.config, self._rig, self.board, log, scan, partial(self.change, scan.id))
                 run.run(self.consents.pop(scan.id, Consent()))
         except Exception as error:
-            journal.exception("scan %d met an unexpected error", scan.id)
             self._rig.stop_axes()
             self._rig.rf_off()
-            self._rig.close()
-            bug = f"an error inside cylscan ({error!r}); the daemon's log has the details"
-            self._pause_when_possible(scan.id, str(error) if isinstance(error, StoreError) else bug)
+            problem = str(error)
+            if not isinstance(error, StoreError):
+                journal.exception("scan %d met an unexpected error", scan.id)
+                self._rig.close()
+                problem = f"an error inside cylscan ({error!r}); the daemon's log has the details"
+            self._pause_when_possible(scan.id, problem)
         finally:
             with self.changed:
                 self.in_hand = None

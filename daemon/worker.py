@@ -9,19 +9,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nearfield.selfcheck import check_scan
 
 from daemon.errors import Refused
 from daemon.host import utc_now
 from daemon.locations import StateFolder
 from daemon.messages import FrequencyResult
-from daemon.records import read_scan, write_result
+from daemon.records import probe_for, read_scan, write_result
 from nearfield.arrays import amplitude_db
 from nearfield.errors import InputError
 from nearfield.parameters.fields import field_at
 from nearfield.pattern import FarField
-from nearfield.probes import load_probe
 from nearfield.reflections.gating import time_gate
+from nearfield.selfcheck import check_scan
 
 _PREVIEW_ANGLES = 181
 _PREVIEW_FLOOR_DB = -80.0
@@ -48,11 +47,11 @@ def check(state: str, scan_id: int) -> dict[str, Any]:
     verdict = check_scan(
         scan, stored.is_check, accuracy_db=stored.config.sampling.accuracy, probe=stored.probe
     )
-    return {"passed": bool(verdict.passed), "text": verdict.text}
+    return {"passed": bool(verdict.passed), "caveat": bool(verdict.caveat), "text": verdict.text}
 
 
 def probe(specs: list[str], frequencies: list[float]) -> None:
-    loaded = load_probe(*specs)
+    loaded = probe_for(specs, frequencies)
     for frequency in frequencies:
         loaded.waves(frequency)
 

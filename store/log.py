@@ -34,6 +34,7 @@ class Tally(NamedTuple):
     done: int
     total: int
     seconds_left: float
+    seconds: float
 
 
 def insert_points(connection: Connection, scan_id: int, plan: Iterable[PlannedPoint]) -> None:
@@ -65,6 +66,7 @@ class ScanLog:
             func.count().filter(~self._unmeasured),
             func.count(),
             func.total(points.c.seconds).filter(self._unmeasured),
+            func.total(points.c.seconds),
         )
         return Tally(*self._fetch(query.select_from(points).where(points.c.scan_id == self.scan_id))[0])
 

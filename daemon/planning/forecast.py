@@ -9,6 +9,7 @@ from daemon.config.range import RangeSettings
 from daemon.config.scan import Sampling, ScanConfig
 from daemon.planning.kinematics import Kinematics
 from daemon.planning.plan import Plan, make_plan, sampling_request, uses_reference
+from daemon.planning.schedule import ReferenceSchedule
 from nearfield import sampling
 from nearfield.errors import InputError
 from nearfield.reflections.mast_estimate import stray_level_db
@@ -34,7 +35,7 @@ def forecast(settings: RangeSettings, scan: ScanConfig, plan: Plan) -> dict[str,
         ),
         "reactive_limit_m": regions.reactive_limit,
         "far_field_limit_m": regions.far_field_limit,
-        "warnings": sampling.plan_warnings(request) + _range_warnings(settings, scan),
+        "warnings": sampling.plan_warnings(request, scan.frequencies[0]) + _range_warnings(settings, scan),
     }
 
 
@@ -63,7 +64,7 @@ def _cost(settings: RangeSettings, scan: ScanConfig, plan: Plan) -> dict[str, An
 
 
 def _overhead(kinematics: Kinematics, scan: ScanConfig, plan: Plan) -> float:
-    """Homing, and the journeys to the reference point, which is taken to be at φ = 0 on the first ring."""
+    """Homing, and the journeys to the reference point, taken to be at φ = 0 and to show no drift."""
     motorised = [name for name in kinematics.sections if name not in kinematics.manual]
     switches = {name: kinematics.reach(name)[1] for name in motorised}
     reference = kinematics.pose(0.0, float(plan.z[0]), scan.polarisations[0])
@@ -73,8 +74,12 @@ def _overhead(kinematics: Kinematics, scan: ScanConfig, plan: Plan) -> float:
 
     if not uses_reference(scan, kinematics):
         return round_trip(switches)
-    intervals = np.cumsum(plan.seconds) // scan.checks.reference_interval
-    visits = [*np.flatnonzero(np.diff(intervals)), len(plan) - 1]
+    schedule, visits = ReferenceSchedule(plan.seconds.sum(), scan.checks.reference_interval), [len(plan) - 1]
+    for n in np.flatnonzero(~plan.survey):
+        schedule.advance(plan.seconds[n])
+        if schedule.due:
+            visits.append(int(n))
+            schedule.visited(0.0)
     witnesses = 2 * float(np.median(plan.seconds)) + round_trip(
         kinematics.pose(0.0, reference["height"], "H")
     )

@@ -91,6 +91,11 @@ class Anchor:
             or abs(change.imag) > math.radians(phase_deg) + noise
         )
 
+    def drift_since(self, earlier: Visit) -> float:
+        """The relative change of the reference up to the latest visit, less what noise explains."""
+        now, then = self.latest[0].values[self.index], earlier[0].values[self.index]
+        return max(0.0, abs(now - then) - 2 * self.noise[self.index]) / (abs(then) or 1)
+
     def describe_step(self, visit: Visit) -> str:
         change = cmath.log(self.factor(visit, self.latest) or math.ulp(0))
         return f"{change.real * 20 / math.log(10):+.1f} dB and {math.degrees(change.imag):+.0f}°"

@@ -3,8 +3,6 @@
 Step counts do not show a stalled motor, and S21 alone does not show a loose cable; the reference does.
 """
 
-from collections.abc import Iterable
-
 from daemon.board import CAVEAT, Board
 from daemon.config.scan import ScanConfig
 from daemon.planning.kinematics import Kinematics
@@ -17,8 +15,10 @@ from store.rows import ExtraKind, Polarisation
 
 _OVER_TIME = 2.0  # readings far apart in time repeat less well than neighbouring ones
 _DRIFT_STEP = (0.5, 6.0)  # dB and degrees between visits beyond which position is checked too
+_GROSS_CHANGE = 0.25  # more than drift can explain within one ring
+_REFERENCE_REPEATS = 3  # its noise passes into every sample that it corrects
 _HOMING_ATTEMPTS = 3
-_SPOT_CHECK_AMONG = (1, 2, 3, 5, 10, 20, 40)  # the strongest of each so many newest samples
+_SPOT_CHECK_AMONG = (1, 2, 3, 5, 10, 20, 40)  # the strongest of each so many samples is read again
 _NO_SIGNAL = "check that the RF cables are plugged in at the analyser, the antenna and the probe"
 
 
@@ -51,14 +51,18 @@ class Guard:
         if anchor:
             self._revisit(anchor, after_break=True, accept_change=accept_change)
         else:
-            self._spot_check([1], self._tolerance)
+            self._spot_check(self._unvouched(_SPOT_CHECK_AMONG[-1]), 1, self._tolerance)
         return pol
 
-    def checkpoint(self, pol: Polarisation) -> None:
-        if anchor := self.anchor(pol):
-            self._revisit(anchor, after_break=False, accept_change=False)
-        else:
+    def checkpoint(self, pol: Polarisation) -> float | None:
+        """Vouch for the samples so far. Gives the drift since the visit before, if there was one."""
+        anchor = self.anchor(pol)
+        if anchor is None:
             self._establish(pol)
+            return None
+        before = anchor.latest
+        self._revisit(anchor, after_break=False, accept_change=False)
+        return anchor.drift_since(before)
 
     def fell_silent(self, measured: Measured) -> bool:
         """Whether a strong signal has just dropped into the noise, as when a cable comes out."""
@@ -81,7 +85,11 @@ class Guard:
         anchor = Anchor(visit, visit, self._meter.noise)
         if not anchor.audible:
             self._tolerate_silence(pol)
-        elif self._rig.finds_home:
+            self._accept("baseline", visit)
+            return
+        # Nothing else would show a cable plugged in, or an antenna knocked, part-way round this ring.
+        self._spot_check(surveyed[::-1], 1, _GROSS_CHANGE)
+        if self._rig.finds_home:
             self._rig.home(again=True)
             visit = self._visit(anchor.spots)
             if self._moved(anchor, visit, anchor.baseline):
@@ -130,8 +138,10 @@ class Guard:
             return
         if not after_break and self._moved(anchor, visit, first):
             raise self._lost_steps()
-        if after_break or doubtful:
-            self._spot_check([1, anchor.factor(visit, anchor.latest)], _OVER_TIME * self._tolerance)
+        if after_break:
+            # Homing has wiped out any lost steps, but they add up, so the newest samples show them all.
+            drift = anchor.factor(visit, anchor.latest)
+            self._spot_check(self._unvouched(_SPOT_CHECK_AMONG[-1]), drift, _OVER_TIME * self._tolerance)
         self._accept("reference", visit)
 
     def _handle_change(self, anchor: Anchor, visit: Visit, *, after_break: bool, accept: bool) -> None:
@@ -162,23 +172,24 @@ class Guard:
         reshaped = anchor.reshaped(visit, before_homing, self._tolerance)
         return reshaped or anchor.stepped(visit, before_homing, *(2 * step for step in _DRIFT_STEP))
 
-    def _spot_check(self, factors: list[complex], tolerance: float) -> None:
-        """Measure a few unvouched samples again. Lost steps add up, so the newest ones show them all."""
-        recent = self._unvouched(_SPOT_CHECK_AMONG[-1])
-        if not recent:
+    def _spot_check(self, samples: list[Measured], drift: complex, tolerance: float) -> None:
+        """Measure a few of these again, the first most densely; each may have seen any part of `drift`."""
+        if not samples:
             return
         noise = self._meter.noise
-        index = max(range(len(noise)), key=lambda n: max(abs(m.values[n]) for m in recent) / (noise[n] or 1))
-        strongest = max(abs(measured.values[index]) for measured in recent)
-        chosen = (max(recent[:count], key=lambda m: abs(m.values[index])) for count in _SPOT_CHECK_AMONG)
+        index = max(range(len(noise)), key=lambda n: max(abs(m.values[n]) for m in samples) / (noise[n] or 1))
+        strongest = max(abs(measured.values[index]) for measured in samples)
+        chosen = (max(samples[:count], key=lambda m: abs(m.values[index])) for count in _SPOT_CHECK_AMONG)
         for then in dict.fromkeys(measured.reading for measured in chosen):
             now = self._meter.read(spot_of(then), then.point)
             self._log.add_extras(("spot", now.reading))
             value = then.mean(len(noise))[index]
-            miss = min(abs(now.values[index] - factor * value) for factor in factors)
+            miss = min(
+                abs(now.values[index] - factor * value) for factor in (drift ** (n / 32) for n in range(33))
+            )
             if miss > 6 * noise[index] + tolerance * max(abs(value), strongest / 10):
                 self._withdraw("one of them read differently when it was measured again")
-                raise LostSteps("the last samples did not repeat")
+                raise LostSteps("samples did not repeat")
 
     def _lost_steps(self) -> LostSteps:
         self._withdraw("homing showed that an axis had lost steps")
@@ -194,8 +205,8 @@ class Guard:
         readings = self._log.latest_samples(self._vouched_until, count)
         return [Measured(reading, reading.mean(self._meter.frequencies)) for reading in readings]
 
-    def _visit(self, spots: Iterable[Spot]) -> Visit:
-        return [self._meter.read(spot) for spot in spots]
+    def _visit(self, spots: list[Spot]) -> Visit:
+        return [self._meter.read(spots[0], repeats=_REFERENCE_REPEATS), *map(self._meter.read, spots[1:])]
 
     def _accept(self, kind: ExtraKind, visit: Visit) -> None:
         reference, *witnesses = (measured.reading for measured in visit)

@@ -69,17 +69,20 @@ class Meter:
         self._log.add_extras(("noise", self._record(spot, None, sweeps)))
         self.noise = noise_rms(sweeps)
 
-    def read(self, spot: Spot, point: int | None = None) -> Measured:
+    def read(self, spot: Spot, point: int | None = None, *, repeats: int = 1) -> Measured:
         self._rig.go(self._kinematics.pose(*spot))
-        rejected: list[Values] = []
-        kept = self._steady_sweeps(rejected)
-        if rejected:
-            self._log.add_extras(("rejected", self._record(spot, point, rejected)))
-        if not kept:
-            raise PassingFault(
-                f"no two of {_MOST_SWEEPS} sweeps in a row gave the same live reading; look for a loose "
-                "cable, interference, or vibration (raise `settle` in range.toml)"
-            )
+        kept: list[Values] = []
+        for _ in range(repeats):
+            rejected: list[Values] = []
+            steady = self._steady_sweeps(rejected)
+            if rejected:
+                self._log.add_extras(("rejected", self._record(spot, point, rejected)))
+            if not steady:
+                raise PassingFault(
+                    f"no two of {_MOST_SWEEPS} sweeps in a row gave the same live reading; look for a loose "
+                    "cable, interference, or vibration (raise `settle` in range.toml)"
+                )
+            kept += steady
         return Measured(self._record(spot, point, kept), mean_sweep(kept))
 
     def _steady_sweeps(self, unmatched: list[Values]) -> list[Values]:

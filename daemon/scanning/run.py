@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from daemon import host
 from daemon.board import CAVEAT, Board
 from daemon.config.range import RangeConfig
 from daemon.config.scan import ScanConfig
@@ -16,7 +15,6 @@ from daemon.scanning.sequencer import Consent, Sequencer
 from drivers.errors import DriverError, Halted, SettingRefused
 from nearfield import sampling
 from nearfield.errors import InputError
-from store.errors import StoreError
 from store.log import ScanLog
 from store.rows import Scan, ScanState
 
@@ -52,9 +50,6 @@ class ScanRun:
                 f"The samples are safe: try `scanctl transform --scan {self._record.id}` with other options"
             )
             self._give_up("failed", f"the transform failed: {error}. {advice}")
-        except StoreError as error:
-            host.drop_ballast(self._config.state)
-            self._give_up("paused", str(error))
         except (DriverError, InputError) as error:
             # A scan that cannot even begin must not hold up those queued behind it.
             hopeless = isinstance(error, SettingRefused | InputError) and not self._log.segments()
@@ -74,7 +69,10 @@ class ScanRun:
             self._board.event(self._log, "warning", CAVEAT, f"The scan could not check itself: {error}")
             return False
         if verdict["passed"]:
-            self._board.event(self._log, "info", "checked", verdict["text"])
+            if verdict["caveat"]:
+                self._board.event(self._log, "warning", CAVEAT, verdict["text"])
+            else:
+                self._board.event(self._log, "info", "checked", verdict["text"])
             return False
         if added := self._extend():
             text = f"{verdict['text']} The scan therefore added {added} positions per polarisation."

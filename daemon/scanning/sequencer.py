@@ -10,6 +10,7 @@ from daemon.config.range import RangeSettings
 from daemon.config.scan import ScanConfig
 from daemon.planning.kinematics import Kinematics
 from daemon.planning.plan import uses_reference
+from daemon.planning.schedule import ReferenceSchedule
 from daemon.scanning.guard import Guard, LostSteps
 from daemon.scanning.meter import Measured, Meter, Spot
 from daemon.scanning.rig import Rig
@@ -95,32 +96,33 @@ class Sequencer:
         self._consent.changed_setup = False
 
         reporter = _Reporter(self._board, self._log, frequencies, self._rig.time_scale)
-        since_checkpoint = 0.0
+        schedule = ReferenceSchedule(self._log.tally().seconds, self._scan.checks.reference_interval)
         with self._log.sample_writer() as store_sample:
             for point in self._log.missing_points():
                 if guard and pol:
                     rolled = bool(self._kinematics.manual) and point.pol != pol
-                    due = since_checkpoint >= self._scan.checks.reference_interval or not guard.anchor(pol)
+                    due = schedule.due or not guard.anchor(pol)
                     if rolled or (due and point.role != "survey"):
-                        self._checkpoint(guard, pol)
-                        since_checkpoint = 0.0
+                        schedule.visited(self._checkpoint(guard, pol))
                     if rolled:
                         guard.reenter(point.pol, accept_change=False)
                 pol = point.pol
                 measured = self._measure(point, meter, guard)
                 store_sample(measured.reading)
                 reporter.announce(point, measured)
-                since_checkpoint += point.seconds
+                schedule.advance(point.seconds)
                 # Samples that may yet be withdrawn prove nothing about a fault that withdraws them.
                 if not guard or guard.anchor(pol):
                     self._failures = 0
-        if guard and pol and self._unvouched():
+        if guard and pol:
             self._checkpoint(guard, pol)
 
-    def _checkpoint(self, guard: Guard, pol: Polarisation) -> None:
-        if self._unvouched():
-            guard.checkpoint(pol)
-            self._stalls = 0
+    def _checkpoint(self, guard: Guard, pol: Polarisation) -> float | None:
+        if not self._unvouched():
+            return None
+        change = guard.checkpoint(pol)
+        self._stalls = 0
+        return change
 
     def _measure(self, point: PlannedPoint, meter: Meter, guard: Guard | None) -> Measured:
         spot = Spot(point.phi_deg, point.z_m, point.pol)
@@ -174,7 +176,7 @@ class _Reporter:
 
     def __init__(self, board: Board, log: ScanLog, frequencies: list[float], time_scale: float) -> None:
         self._board, self._scan_id, self._frequencies = board, log.scan_id, frequencies
-        self._done, self._total, self._planned_left = log.tally()
+        self._done, self._total, self._planned_left, _ = log.tally()
         self._planned_spent = _PACE_PRIOR_S
         self._began = time.monotonic() - _PACE_PRIOR_S / time_scale
 

@@ -14,6 +14,6 @@ def no_transform(monkeypatch):
 
     def answer(task, arguments, meanwhile):
         result = {"scan_id": arguments["scan_id"], "results": [{"directivity_dbi": 0.0}], "warnings": []}
-        return {"passed": True, "text": ""} if task == "check" else result
+        return {"passed": True, "caveat": False, "text": ""} if task == "check" else result
 
     monkeypatch.setattr("daemon.scanning.run.run_child", answer)

@@ -208,3 +208,18 @@ def test_a_range_without_switches_waits_to_be_told_where_it_stands(tmp_path):
         daemon.supervisor.submit(home(daemon.config, dict(world.counted))).result()
         daemon.operator.resume()
         assert_whole_and_right(daemon, daemon.settle(), world.scene)
+
+
+def test_fast_drift_is_not_taken_for_lost_steps(tmp_path, world):
+    with desk(tmp_path, world) as daemon:
+        world.before_sweep = lambda: setattr(world, "gain", cmath.exp(1j * math.radians(0.6) * done(daemon)))
+        world.before_move = once(lambda: done(daemon) == 59, raising(PositionLost("reset")))
+        assert daemon.run()["scan_state"] == "finished"
+        assert "withdrawn" not in daemon.codes()
+
+
+def test_a_cable_plugged_in_during_the_first_ring_spoils_no_sample(tmp_path, world):
+    with desk(tmp_path, world) as daemon:
+        world.gain = 0
+        world.before_sweep = once(lambda: done(daemon) == 4, lambda: setattr(world, "gain", 1))
+        assert_whole_and_right(daemon, daemon.run(), world.scene)

@@ -68,7 +68,7 @@ def test_what_is_left_is_the_plan_minus_the_samples(database):
     log, other = (ScanLog(database, add_scan(database, 1300)) for _ in range(2))
     fill(log, range(0, 1300, 2))
     assert [point.number for point in log.missing_points()] == list(range(1, 1300, 2))
-    assert (log.tally(), other.tally()) == ((650, 1300, 1300.0), (0, 1300, 2600.0))
+    assert (log.tally(), other.tally()) == ((650, 1300, 1300, 2600), (0, 1300, 2600, 2600))
 
 
 def test_a_point_cannot_be_stored_twice(database):

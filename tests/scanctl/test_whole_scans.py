@@ -1,0 +1,118 @@
+"""Whole scans to a far field, through the real daemon, on each instrument and in each kind of room."""
+
+import json
+from dataclasses import replace
+
+import pytest
+
+from daemon.catalogue import describe_scan
+from drivers import registry
+from drivers.sim.rig import POSITIONERS
+from drivers.sim.scene import SCENES
+from tests.support.lab import Lab
+
+pytestmark = pytest.mark.slow
+
+ANALYZERS = registry.driver_names(registry.ANALYZERS)
+PAIRS = [(analyzer, POSITIONERS[n % len(POSITIONERS)]) for n, analyzer in enumerate(ANALYZERS)]
+
+
+def scan(lab, *changes):
+    text = lab.scan_file.read_text()
+    for old, new in changes:
+        assert old in text
+        text = text.replace(old, new)
+    lab.start(text)
+    return describe_scan(lab.config, lab.finish()["scan_id"])
+
+
+def test_every_driver_is_among_the_pairs():
+    assert {positioner for _, positioner in PAIRS} == set(registry.driver_names(registry.POSITIONERS))
+
+
+@pytest.mark.parametrize(("analyzer", "positioner"), PAIRS)
+def test_each_instrument_gives_the_right_far_field(tmp_path, analyzer, positioner):
+    with Lab(tmp_path, analyzer=analyzer, positioner=positioner) as lab:
+        result = scan(lab)["results"][0]
+        assert lab.error_db() < -45
+        assert result["directivity_dbi"] == pytest.approx(lab.rig.scene.directivity_dbi(result["frequency_hz"]), abs=0.15)
+        for axis in (axis for axes in lab.rig.axes.values() for axis in axes):
+            least, greatest = lab.rig.extremes()[axis.name]
+            assert axis.low - 3 * axis.tolerance <= least and greatest <= axis.high + 3 * axis.tolerance
+
+
+def test_several_frequencies_in_one_pass_with_a_directive_probe(tmp_path):
+    with Lab(tmp_path / "plain") as lab:
+        stored = scan(lab, ('["3.3GHz"]', '["3.3GHz", "2.9GHz", "3.05GHz"]'))
+        assert [result["frequency_hz"] for result in stored["results"]] == [2.9e9, 3.05e9, 3.3e9]
+        assert stored["total"] < 500 and lab.error_db() < -50
+    with Lab(tmp_path / "probe", scene="directive-probe") as lab:
+        lab.start()
+        (tmp_path / "probe" / "probe.csv").unlink()  # the scan has its own copy
+        lab.finish()
+        assert lab.error_db() < -50
+        with_ideal = lab.scanctl("transform", "--scan", 1, "--probe", "ideal", "--out", lab.client.state.results(1))
+        assert with_ideal and lab.error_db() > -35
+
+
+def test_a_probe_measured_on_the_range_serves_the_next_scan(tmp_path):
+    directive = SCENES["directive-probe"]
+    with Lab(tmp_path, scene=replace(SCENES["default"], antenna=directive.probe)) as lab:
+        scan(lab)
+        lab.rig.scene = directive
+        scan(lab, ('radius = "50cm"', 'radius = "50cm"\nprobe = "scan:1"'))
+        assert lab.error_db(2) < -45
+        assert "probe pattern of scan 2" in lab.scanctl("delete", 1, "--yes", expect=1).stderr
+
+
+def test_drift_of_1_db_and_20_degrees_costs_under_3_db(tmp_path):
+    with Lab(tmp_path / "steady", speed=200) as lab:
+        steady = scan(lab)["extra_readings"]["reference"], lab.error_db()
+    with Lab(tmp_path / "drifting", speed=200) as lab:
+        # Tied to progress rather than to the clock, so that a busy computer sees the same drift.
+        count = iter(range(10**9))
+        lab.rig.signal.drift = lambda: (10 ** (1 / 20) * 1j ** (20 / 90)) ** min(max(next(count) - 150, 0) / 1000, 1)
+        stored = scan(lab)
+        assert lab.sample_misses().max() > 100 and stored["extra_readings"]["reference"] > steady[0]
+        assert lab.error_db() < steady[1] + 3
+        assert "Drift of up to" in stored["summary"]["corrections"][0]
+
+
+@pytest.mark.parametrize(
+    ("scene", "change"),
+    [("default", ('height = "23cm"', 'height = "6cm"')), ("radiating-cable", ("", "")), ("scatterer", ("", ""))],
+)
+def test_what_lies_outside_the_outline_never_gives_a_confident_wrong_pattern(tmp_path, scene, change):
+    with Lab(tmp_path, scene=scene) as lab:
+        stored = scan(lab, change)
+        assert "outline" in " ".join(stored["summary"]["warnings"])
+        assert lab.error_db() < max(-40, stored["results"][0]["error_db"] + 3)
+        assert "extended" in [event["code"] for event in stored["events"]]
+
+
+def test_the_budget_caps_a_scan_that_fails_its_check(tmp_path):
+    with Lab(tmp_path, scene="radiating-cable") as lab:
+        stored = scan(lab, ('scheme = "sparse"', "max_positions = 0"))
+        assert stored["total"] <= 460 and "max_positions" in " ".join(stored["summary"]["warnings"])
+
+
+def test_a_probe_rolled_by_hand(tmp_path):
+    with Lab(tmp_path, manual=["roll"]) as lab:
+        lab.start()
+        for roll in ("0", "90"):
+            assert f"roll to {roll}.00°" in lab.settle()["prompt"]
+            assert f"roll to {roll}.00°" in lab.scanctl("status").stdout
+            lab.scanctl("sim", "--dir", tmp_path, "--hand", f"roll={roll}")
+            lab.scanctl("resume")
+        lab.finish()
+        assert lab.error_db() < -50
+
+
+def test_a_stopped_scan_can_be_transformed_as_far_as_it_got(tmp_path):
+    with Lab(tmp_path, speed=300) as lab:
+        lab.start()
+        lab.reach(330)
+        lab.call("stop")
+        summary = json.loads(lab.scanctl("transform", "--scan", 1, "--out", lab.client.state.results(1), "--json").stdout)
+        assert "unfinished" in " ".join(summary["warnings"])
+        assert summary["results"][0]["valid_theta_deg"][0] > 60 and lab.error_db() < -35
