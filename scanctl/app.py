@@ -95,11 +95,22 @@ def _options(
     ctx.obj = config
 
 
+def _run(words: list[str]) -> None:
+    # Scripts poll `status`, and Typer's parser loads pydantic, which takes longer than the request itself.
+    config, rest = (Path(words[1]), words[2:]) if words[:1] == ["--config"] and words[1:] else (None, words)
+    if rest in (["status"], ["status", "--json"]):
+        from scanctl.commands.control import show_status
+
+        show_status(config, as_json="--json" in rest)
+    else:
+        app(prog_name="scanctl")
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # not every code page has θ and φ
     try:
-        app(prog_name="scanctl")
+        _run(sys.argv[1:])
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)

@@ -52,7 +52,7 @@ class Rig:
 
     @property
     def finds_home(self) -> bool:
-        return any(getattr(positioner, "finds_home", True) for positioner in self.positioners.values())
+        return any(positioner.finds_home for positioner in self.positioners.values())
 
     def connect(self, name: str, *, past_limit: bool = False) -> Identity:
         """Open one instrument unless it is open. `past_limit`: a person says a tripped limit is clear."""
@@ -97,7 +97,7 @@ class Rig:
     def home(self, *, again: bool = False) -> None:
         """Home each controller that has lost its position; with `again`, every one that can."""
         for name, positioner in self.positioners.items():
-            if not positioner.homed or (again and getattr(positioner, "finds_home", True)):
+            if not positioner.homed or (again and positioner.finds_home):
                 self._taken_up = {}
                 self._use(name, _HOMING_S, positioner.home)
 

@@ -131,7 +131,11 @@ def status_command(ctx: typer.Context, as_json: Json = False) -> None:
     Example:
       scanctl status --json
     """
-    status = Client.find(ctx.obj).call("status")
+    show_status(ctx.obj, as_json=as_json)
+
+
+def show_status(config: Path | None, *, as_json: bool) -> None:
+    status = Client.find(config).call("status")
     if as_json:
         say_json(status)
         return

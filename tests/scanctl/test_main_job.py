@@ -121,6 +121,7 @@ def test_a_subscriber_heard_every_sample_and_the_result(job):
 def test_the_reporting_commands_agree_and_keep_the_name_as_text(job):
     status = json.loads(job.run("status", "--json").stdout)
     assert (status["state"], status["scan_id"], status["done"]) == ("idle", 1, status["total"])
+    assert json.loads(scanctl(f"--config={job.folder / 'range.toml'}", "status", "--json").stdout) == status
     assert [scan["state"] for scan in json.loads(job.run("list", "--json").stdout)] == ["finished"]
     shown = job.run("show", 1, "--events").stdout
     assert "Directivity" in shown and "8753E" in shown and "self-check passed" in shown

@@ -35,7 +35,9 @@ def test_each_instrument_gives_the_right_far_field(tmp_path, analyzer, positione
     with Lab(tmp_path, analyzer=analyzer, positioner=positioner) as lab:
         result = scan(lab)["results"][0]
         assert lab.error_db() < -45
-        assert result["directivity_dbi"] == pytest.approx(lab.rig.scene.directivity_dbi(result["frequency_hz"]), abs=0.15)
+        assert result["directivity_dbi"] == pytest.approx(
+            lab.rig.scene.directivity_dbi(result["frequency_hz"]), abs=0.15
+        )
         for axis in (axis for axes in lab.rig.axes.values() for axis in axes):
             least, greatest = lab.rig.extremes()[axis.name]
             assert axis.low - 3 * axis.tolerance <= least and greatest <= axis.high + 3 * axis.tolerance
@@ -51,7 +53,9 @@ def test_several_frequencies_in_one_pass_with_a_directive_probe(tmp_path):
         (tmp_path / "probe" / "probe.csv").unlink()  # the scan has its own copy
         lab.finish()
         assert lab.error_db() < -50
-        with_ideal = lab.scanctl("transform", "--scan", 1, "--probe", "ideal", "--out", lab.client.state.results(1))
+        with_ideal = lab.scanctl(
+            "transform", "--scan", 1, "--probe", "ideal", "--out", lab.client.state.results(1)
+        )
         assert with_ideal and lab.error_db() > -35
 
 
@@ -71,7 +75,9 @@ def test_drift_of_1_db_and_20_degrees_costs_under_3_db(tmp_path):
     with Lab(tmp_path / "drifting", speed=200) as lab:
         # Tied to progress rather than to the clock, so that a busy computer sees the same drift.
         count = iter(range(10**9))
-        lab.rig.signal.drift = lambda: (10 ** (1 / 20) * 1j ** (20 / 90)) ** min(max(next(count) - 150, 0) / 1000, 1)
+        lab.rig.signal.drift = lambda: (
+            (10 ** (1 / 20) * 1j ** (20 / 90)) ** min(max(next(count) - 150, 0) / 1000, 1)
+        )
         stored = scan(lab)
         assert lab.sample_misses().max() > 100 and stored["extra_readings"]["reference"] > steady[0]
         assert lab.error_db() < steady[1] + 3
@@ -80,7 +86,11 @@ def test_drift_of_1_db_and_20_degrees_costs_under_3_db(tmp_path):
 
 @pytest.mark.parametrize(
     ("scene", "change"),
-    [("default", ('height = "23cm"', 'height = "6cm"')), ("radiating-cable", ("", "")), ("scatterer", ("", ""))],
+    [
+        ("default", ('height = "23cm"', 'height = "6cm"')),
+        ("radiating-cable", ("", "")),
+        ("scatterer", ("", "")),
+    ],
 )
 def test_what_lies_outside_the_outline_never_gives_a_confident_wrong_pattern(tmp_path, scene, change):
     with Lab(tmp_path, scene=scene) as lab:
@@ -113,6 +123,8 @@ def test_a_stopped_scan_can_be_transformed_as_far_as_it_got(tmp_path):
         lab.start()
         lab.reach(330)
         lab.call("stop")
-        summary = json.loads(lab.scanctl("transform", "--scan", 1, "--out", lab.client.state.results(1), "--json").stdout)
+        summary = json.loads(
+            lab.scanctl("transform", "--scan", 1, "--out", lab.client.state.results(1), "--json").stdout
+        )
         assert "unfinished" in " ".join(summary["warnings"])
         assert summary["results"][0]["valid_theta_deg"][0] > 60 and lab.error_db() < -35

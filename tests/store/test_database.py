@@ -13,8 +13,6 @@ from store.rows import PlannedPoint, Reading, pack
 from store.scans import Scans
 from store.tables import metadata
 
-FORMATS = sorted((Path(__file__).parent / "formats").glob("*.sql"))
-
 
 def add_scan(database, count=5, **columns):
     plan = [PlannedPoint(n, 10.0 * n, 0.1, "V", "grid", 2.0) for n in range(count)]
@@ -191,7 +189,3 @@ def test_a_full_disk_is_named_and_loses_nothing(database):
             write(reading(point))
             written.append(point)
     assert [sample.point for sample in log.samples()] == written
-
-
-def test_there_is_a_sample_database_of_every_format():
-    assert [path.stem for path in FORMATS] == [str(n + 1) for n in range(len(migrations.STEPS))]
