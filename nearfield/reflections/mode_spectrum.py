@@ -1,4 +1,7 @@
-"""A far field as cylindrical modes about the antenna's own centre."""
+"""A far field as cylindrical modes, about the rotation axis and about the antenna's own centre.
+
+Arrays of modes have the shape (..., θ or φ part, rows of θ, orders), with orders as an FFT leaves them.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,98 +11,109 @@ from scipy import fft, optimize
 
 from nearfield.arrays import Complexes, Flags, Floats, Indices
 from nearfield.constants import wavenumber
+from nearfield.methods.spectrum import order_limit, squared
 from nearfield.pattern import FarField
-from nearfield.reflections.separation import highest_order
+from nearfield.reflections.separation import highest_order, offset_of
 from nearfield.scan import Outline
 
-_ROWS_TO_LOCATE = 12
+Rows = Indices | slice
+ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
 class ModeSpectrum:
-    """The power in each order n of exp(jnφ), over the valid angles, as shares of the whole."""
+    """The power in each order about the antenna's centre, over the valid angles, as a share of the whole."""
 
     orders: Indices  # rising
-    kept: Floats
-    removed: Floats
-    highest_kept: int  # at the horizon; the limit falls with sin θ
+    before: Floats
+    after: Floats
+    highest_kept: int  # the limit falls with sin θ
 
 
-class CentredModes:
-    """The modes of both components, shape (2, T, P), with orders as an FFT leaves them."""
+class Modes:
+    """A pattern's modes about the antenna's centre (`measured`), and the means to move between origins."""
 
     def __init__(self, pattern: FarField, outline: Outline) -> None:
-        self._pattern = pattern
-        self._centre = complex(outline.offset_x, outline.offset_y)
-        self._fields = np.stack([pattern.e_theta, pattern.e_phi])
-        sines = np.sin(np.radians(pattern.theta_deg)).clip(0)
-        self._across = wavenumber(pattern.frequency) * sines[:, None]
-        self._towards = np.exp(1j * np.radians(pattern.phi_deg))
-        count = len(pattern.phi_deg)
-        self._orders = fft.ifftshift(np.arange(count) - count // 2)
-        self._limit = highest_order(self._across * outline.radius)
-        self._keep = np.abs(self._orders) <= self._limit
-        self._modes = fft.fft(self._fields / self._delay(self._centre))
+        self.pattern, self.outline = pattern, outline
+        self.k, self.theta = wavenumber(pattern.frequency), np.radians(pattern.theta_deg)
+        self.across = self.k * np.sin(self.theta).clip(1e-3)[:, None]
+        self.centre = complex(outline.offset_x, outline.offset_y)
+
+        given = fft.fft(np.stack([pattern.e_theta, pattern.e_phi]), norm="forward")
+        given_orders, power = _fft_orders(given.shape[-1]), squared(given).sum(axis=(0, 1))
+        present = power > 1e-14 * power.max()
+        highest = max(np.abs(given_orders[present]).max(), order_limit(self.k * outline.reach))
+        count = fft.next_fast_len(2 * int(highest + order_limit(self.k * offset_of(outline))) + 1)
+        self.orders = _fft_orders(count)
+        self._towards = np.exp(2j * np.pi * np.arange(count) / count)
+        self._delay = np.exp(1j * self.across * (self.centre / self._towards).real)
+        self.limit = highest_order(self.across * outline.radius)
+        self.keep = np.abs(self.orders) <= self.limit
+        about_axis = np.zeros((*given.shape[:2], count), complex)
+        about_axis[..., given_orders[present]] = given[..., present]
+        self.measured = self.centred(about_axis)
 
         low, high = pattern.valid_theta_deg
         outside = np.maximum(low - pattern.theta_deg, pattern.theta_deg - high)
-        self._valid = outside <= max(outside.min(), 0)
-        self._weights = np.where(self._valid, sines + 1e-9, 0.0)
+        self.valid = np.flatnonzero(outside <= max(outside.min(), 0))
 
-    def filtered(self) -> FarField:
-        """The kept modes, with the phase origin back where it was."""
-        e_theta, e_phi = fft.ifft(self._modes * self._keep) * self._delay(self._centre)
-        return replace(self._pattern, e_theta=e_theta, e_phi=e_phi)
+    def centred(self, about_axis: Complexes, rows: Rows = ALL) -> Complexes:
+        return np.asarray(fft.fft(fft.ifft(about_axis) * self._delay[rows].conj()))
 
-    def spectrum(self) -> ModeSpectrum:
-        power = (np.abs(self._modes) ** 2).sum(axis=0) * self._weights[:, None]
-        kept, removed = ((power * part).sum(axis=0) / power.sum() for part in (self._keep, ~self._keep))
-        highest = int(self._limit[self._valid].max())
-        return ModeSpectrum(fft.fftshift(self._orders), fft.fftshift(kept), fft.fftshift(removed), highest)
+    def about_axis(self, centred: Complexes, rows: Rows = ALL) -> Complexes:
+        return np.asarray(fft.fft(fft.ifft(centred) * self._delay[rows]))
 
-    def largest_removed(self) -> float:
-        """Relative to the filtered peak, within the valid angles."""
-        return self._largest(~self._keep)
+    def to_pattern(self, centred: Complexes) -> FarField:
+        """On the given pattern's grid, with the phase origin back on the axis."""
+        waves = np.exp(1j * np.outer(self.orders, np.radians(self.pattern.phi_deg)))
+        e_theta, e_phi = self.about_axis(centred) @ waves
+        return replace(self.pattern, e_theta=e_theta, e_phi=e_phi)
 
-    def largest_nearby(self) -> float:
-        """The same for the bands on either side of the kept one, each as wide as it.
+    def largest(self, centred: Complexes) -> float:
+        """The strongest field within the valid angles."""
+        return math.sqrt(squared(fft.ifft(centred[:, self.valid], norm="forward")).sum(axis=0).max())
 
-        An echo's spectrum is broad, so what it leaves among the kept modes is about this large.
+    def power(self, centred: Complexes) -> Floats:
+        """In each order, over the valid angles."""
+        return np.asarray((squared(centred[:, self.valid]) * self.across[self.valid]).sum(axis=(0, 1)))
+
+    def neighbours(self) -> list[Flags]:
+        """The bands of orders on either side of the kept one, each as wide as it."""
+        return [np.abs(self.orders - side * (2 * self.limit + 1)) <= self.limit for side in (-1, 1)]
+
+    def telling_rows(self, centred: Complexes, count: int) -> Indices:
+        """At most `count` valid rows, spread over where the power is."""
+        running = squared(centred[:, self.valid]).sum(axis=(0, 2)).cumsum()
+        return self.valid[np.unique(np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1]))]
+
+    def spectrum(self, filtered: Complexes) -> ModeSpectrum:
+        before, after = (fft.fftshift(self.power(modes)) for modes in (self.measured, filtered))
+        highest = int(self.limit[self.valid].max())
+        return ModeSpectrum(fft.fftshift(self.orders), before / before.sum(), after / before.sum(), highest)
+
+    def locate(self, centred: Complexes) -> tuple[complex, float]:
+        """Find the antenna from its modes alone.
+
+        Gives the radiation centre, about which the spectrum is narrowest, and the least power that the
+        filter would remove near there, as a share of what it removes at the stated place.
         """
-        sides = (np.abs(self._orders - side * (2 * self._limit + 1)) <= self._limit for side in (-1, 1))
-        return max(map(self._largest, sides))
-
-    def locate(self) -> tuple[complex, complex, float]:
-        """Find the antenna from the pattern alone.
-
-        Gives the radiation centre, about which the spectrum is narrowest; the place where the filter would
-        remove least; and that least power, as a share of what it removes at the stated place.
-        """
-        row_power = (np.abs(self._fields) ** 2).sum(axis=(0, 2)) * self._weights
-        rows = np.unique(np.searchsorted(row_power.cumsum(), np.linspace(0.02, 0.98, _ROWS_TO_LOCATE) * row_power.sum()))
-        fields = self._fields[:, rows] / self._delay(self._centre)[rows]
-        slopes = fft.ifft(self._modes[:, rows] * self._orders)
+        rows = self.telling_rows(centred, 12)
+        fields, slopes = (fft.ifft(centred[:, rows] * factor) for factor in (1, self.orders))
         # A source at s from the origin has the local order k·sin θ·Im(s·exp(−jφ)).
-        lever = fields * self._across[rows]
+        lever = fields * self.across[rows]
         columns = np.stack([-lever * self._towards.imag, lever * self._towards.real]).reshape(2, -1)
         normal, drive = (columns.conj() @ columns.T).real, (columns.conj() @ slopes.ravel()).real
         start = np.linalg.lstsq(normal, drive, rcond=None)[0]
 
-        def removed(shift: Floats) -> float:
-            moved = fields * np.exp(-1j * self._across[rows] * (complex(*shift) / self._towards).real)
-            return math.log(np.sum(np.abs(fft.fft(moved)) ** 2 * ~self._keep[rows]) + 1e-300)
+        def log_removed(shift: Floats) -> float:
+            moved = fields * np.exp(-1j * self.across[rows] * (complex(*shift) / self._towards).real)
+            return math.log(np.sum(squared(fft.fft(moved)) * ~self.keep[rows]) + 1e-300)
 
-        simplex = start + np.array([[0, 0], [1, 0], [0, 1]]) / self._across.max()
+        simplex = start + np.array([[0, 0], [1, 0], [0, 1]]) / self.k
         options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 0.02, "maxfev": 80}
-        best = optimize.minimize(removed, start, method="Nelder-Mead", options=options)
-        share = math.exp(best.fun - removed(np.zeros(2)))
-        return self._centre + complex(*start), self._centre + complex(*best.x), share
+        best = optimize.minimize(log_removed, start, method="Nelder-Mead", options=options)
+        return self.centre + complex(*start), math.exp(best.fun - log_removed(np.zeros(2)))
 
-    def _delay(self, place: complex) -> Complexes:
-        return np.asarray(np.exp(1j * self._across * (place / self._towards).real))
 
-    def _largest(self, chosen: Flags) -> float:
-        def peak(part: Flags) -> float:
-            return float(np.linalg.norm(fft.ifft((self._modes * part)[:, self._valid]), axis=0).max())
-
-        return peak(chosen) / peak(self._keep)
+def _fft_orders(count: int) -> Indices:
+    return np.asarray(fft.ifftshift(np.arange(count) - count // 2))

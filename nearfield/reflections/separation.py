@@ -34,11 +34,6 @@ def kept_radius(outline: Outline, frequency: float) -> float:
     return float(highest_order(k * outline.radius)) / k
 
 
-def advised_offset(outline: Outline, frequency: float) -> float:
-    """The offset at which the whole ghost of a reflector at 60° lies outside the kept radius."""
-    return (kept_radius(outline, frequency) + outline.radius) / math.sin(math.radians(60))
-
-
 def blind_angle_deg(outline: Outline, frequency: float) -> float:
     """Reflectors within this bearing of the probe, seen from the axis, put their ghost in the kept modes."""
     kept, offset = kept_radius(outline, frequency), offset_of(outline)
@@ -46,13 +41,15 @@ def blind_angle_deg(outline: Outline, frequency: float) -> float:
 
 
 def offset_warnings(outline: Outline, frequency: float) -> list[str]:
-    offset, advised = offset_of(outline), advised_offset(outline, frequency)
+    """Warn of an offset that leaves the filter blind to more than 60° on either side of the probe."""
+    offset, advised = offset_of(outline), kept_radius(outline, frequency)
     if offset == 0 or offset >= advised:
         return []
     blind = blind_angle_deg(outline, frequency)
     effect = "any reflector" if blind == 180 else f"reflectors within {blind:.0f}° of the probe's direction"
+    least = format_length(math.ceil(advised * 100) / 100)
     return [
-        f"an offset of {format_length(offset)} is small for the reflection filter: for an antenna of radius "
-        f"{format_length(outline.radius)} at {format_frequency(frequency)} it cannot remove the echo of "
-        f"{effect}; mount the antenna at least {format_length(math.ceil(advised * 100) / 100)} off the axis"
+        f"an offset of {format_length(offset)} is too small to filter well: for an antenna of radius "
+        f"{format_length(outline.radius)} at {format_frequency(frequency)} the echo of {effect} stays; "
+        f"mount the antenna at least {least} off the axis, and better twice that"
     ]

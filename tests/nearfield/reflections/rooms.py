@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from drivers.sim.dipoles import Dipoles
 from drivers.sim.scene import Scatterer, Scene
 from nearfield.pattern import FarField
+from nearfield.reflections.separation import kept_radius
+from nearfield.sampling import Request, plan_points
 from nearfield.scan import NearField, Outline
-from tests.support.dipoles import LIGHT, sphere
+from tests.support.dipoles import LIGHT, positions, random_antenna, sphere
 from tests.support.nec import Wire
 
 
@@ -37,11 +40,40 @@ def simulated_room(offset=(0.0, 0.0), distance=None, bearing_deg=60.0, height=0.
     return replace(scene, scatterer=Scatterer((place.real, place.imag, height)))
 
 
+def random_room(seed, frequency=2.4e9):
+    """A random antenna, 1.3 to 2.2 times the least offset off the axis, and a scatterer anywhere."""
+    random = np.random.default_rng(seed)
+    outline = Outline(random.uniform(0.03, 0.1), random.uniform(0.08, 0.3))
+    offset = random.uniform(1.3, 2.2) * kept_radius(outline, frequency)
+    antenna = random_antenna(seed, outline, frequency, count=10, directive=seed % 3 > 0)
+    radius, direction = (offset + outline.radius) * random.uniform(1.4, 2), random.uniform(0, 2 * np.pi)
+    place = radius * random.uniform(1, 2.5) * np.exp(1j * random.uniform(-np.pi, np.pi))
+    scatterer = Scatterer(
+        (place.real, place.imag, random.uniform(-0.3, 0.3)), 10 ** random.uniform(-1.5, -0.5)
+    )
+    return Scene(
+        antenna=Dipoles(antenna.positions, antenna.moments, np.zeros(10)),
+        frequency=frequency,
+        radius=radius,
+        aut_radius=outline.radius,
+        aut_height=outline.height,
+        aut_offset=(offset * np.cos(direction), offset * np.sin(direction)),
+        scatterer=scatterer,
+    )
+
+
+def planned(frequency, radius, outline, checks=False):
+    """(phi_deg, z) of the default plan for a scan as tall as it is wide."""
+    points = plan_points(Request(frequency, radius, -radius, radius, outline))
+    return positions([point for point in points if checks or not point.check])
+
+
 def scene_outline(scene):
     return Outline(scene.aut_radius, scene.aut_height, 0.0, *scene.aut_offset)
 
 
-def scene_scan(scene, phi_deg, z, frequencies=None):
+def scene_scan(scene, frequencies=None, places=None):
+    phi_deg, z = places or planned(scene.frequency, scene.radius, scene_outline(scene))
     frequencies = [scene.frequency] if frequencies is None else frequencies
     values = scene.s21(frequencies, phi_deg, z, [[0.0], [90.0]])
     return _both_polarisations(frequencies, scene.radius, phi_deg, z, values, scene_outline(scene))
@@ -54,4 +86,6 @@ def scene_truth(scene, frequency=None, step_deg=2.0):
 
 def _both_polarisations(frequencies, radius, phi_deg, z, values, outline):
     horizontal, rows = np.repeat([False, True], len(z)), values.reshape(len(frequencies), -1)
-    return NearField(np.array(frequencies), radius, np.tile(phi_deg, 2), np.tile(z, 2), horizontal, rows, outline)
+    return NearField(
+        np.array(frequencies), radius, np.tile(phi_deg, 2), np.tile(z, 2), horizontal, rows, outline
+    )
