@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nearfield import checks
 from nearfield.drift import Drift
@@ -15,6 +15,7 @@ from nearfield.overrides import only_frequency
 from nearfield.parameters.polarisation import check_co_polar
 from nearfield.pattern import FarField
 from nearfield.probes import Probe, load_probe
+from nearfield.reflections.filtering import Filtered, filtered_transform
 from nearfield.reflections.gating import time_gate
 from nearfield.result import Result, evaluate
 from nearfield.result_folder import Outputs, write_result_folder
@@ -24,9 +25,6 @@ from nearfield.summary import json_ready, summarise_result, summarise_scan
 from nearfield.summary_text import describe
 from nearfield.text import PathLike
 from nearfield.warning_merge import merge_warnings
-
-if TYPE_CHECKING:
-    from nearfield.reflections.filtering import Filtered
 
 _TRANSFORM_SHARE = 0.9
 
@@ -39,7 +37,7 @@ class Analysis:
     corrections: tuple[str, ...]
     probe: str
     calibrated: bool
-    filtered: tuple["Filtered", ...]  # one per frequency, if reflections were filtered
+    filtered: tuple[Filtered, ...]  # one per frequency, if reflections were filtered
     drift: Drift | None
     name: str
     notes: str
@@ -142,11 +140,7 @@ def analyse(
     advance = progress or (lambda fraction: None)
     options: dict[str, Any] = {"method": method, "probe": probe, "step_deg": step_deg}
     options["progress"] = lambda fraction: advance(fraction * _TRANSFORM_SHARE)
-    filtered = []
-    if filter_reflections:
-        from nearfield.reflections.filtering import filtered_transform
-
-        filtered = filtered_transform(scan, **options)
+    filtered = filtered_transform(scan, **options) if filter_reflections else []
     solutions = [each.solution for each in filtered] or transform(scan, **options)
     data_warnings = checks.check_data(scan)
 

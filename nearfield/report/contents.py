@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nearfield.arrays import Floats, amplitude_db
+from nearfield.reflections.plots import draw_before_after, draw_mode_spectrum
 from nearfield.report.cut_plots import cut_views, draw_cartesian, draw_components, draw_polar
 from nearfield.report.scan_plots import MOST_DOTS, draw_drift, draw_near_field
 from nearfield.report.sphere_plots import SOLID_RANGE_DB, draw_sphere
@@ -92,12 +93,12 @@ def _measurement_plots(analysis: "Analysis", index: int) -> Iterator[Plot]:
         )
         yield Plot("drift", "scan", "Drift" + at, caption, 2.5, partial(draw_drift, drift=drift, index=row))
     if analysis.filtered:
-        from nearfield.reflections.plots import draw_before_after, draw_mode_spectrum
-
         filtered = analysis.filtered[index]
         title, caption = "Mode spectrum" + at, filtered.description
-        yield Plot("modes", "filter", title, caption, 3.6, partial(draw_mode_spectrum, filtered=filtered))
+        draw = partial(draw_mode_spectrum, filtered=filtered)
+        yield Plot("modes", "filter", title, caption, 3.3, draw, fit_margins=True)
         if filtered.applied:
             title = "Before and after filtering" + at
             caption = f"The largest change is {filtered.largest_change_db:.0f} dB relative to the peak."
-            yield Plot("filter", "filter", title, caption, 3.6, partial(draw_before_after, filtered=filtered))
+            draw = partial(draw_before_after, filtered=filtered)
+            yield Plot("filter", "filter", title, caption, 3.3, draw, fit_margins=True)

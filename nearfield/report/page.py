@@ -47,7 +47,7 @@ def render_page(summary: Summary, detailed: list[int], pictures: list[tuple[Plot
         figure_tables=tables.figure_tables(figures),
         sweep_table=sweep_table([results[row] for row in rows]) if len(results) > 1 else None,
         measurement=list(tables.measurement_rows(summary, figures)),
-        settings=list(tables.setting_rows(summary["settings"])),
+        settings=list(tables.setting_groups(summary["settings"])),
         sections=sections,
         width_inches=WIDTH_INCHES,
     )

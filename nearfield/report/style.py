@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from textwrap import shorten
 from typing import Any
 
 import matplotlib.style
@@ -22,6 +21,7 @@ SECOND: dict[str, Any] = {"color": ORANGE, "linestyle": (0, (4, 1.5))}
 THIRD: dict[str, Any] = {"color": GREEN, "linestyle": (0, (1, 1))}
 LEVEL_COLOURS = "viridis"
 WIDTH_INCHES = 9.0
+_LONGEST_NAME = 70
 
 _STYLE = {
     "font.size": 9,
@@ -52,6 +52,7 @@ class Plot:
     caption: str
     height_inches: float
     draw: Callable[[Figure], None]
+    fit_margins: bool = False  # costs a second drawing, so most plots set their own
 
 
 def floor_db(error_db: float) -> float:
@@ -71,7 +72,14 @@ class Drawing:
 
     def save_with_title(self, path: Path, name: str) -> None:
         """Save for use outside the report, where the picture must say what it shows."""
-        title = " · ".join(filter(None, (shorten(single_line(name), 70, placeholder="…"), self.plot.title)))
+        if self.plot.fit_margins:
+            self.figure.draw_without_rendering()
+            self.figure.set_layout_engine("none")
+        for legend in self.figure.legends:  # or it would follow the picture's edge, onto the title
+            legend.set_bbox_to_anchor((0, 0, 1, 1), self.figure.transFigure)
+        name = single_line(name)
+        name = name[:_LONGEST_NAME] + "…" * (len(name) > _LONGEST_NAME)
+        title = " · ".join(filter(None, (name, self.plot.title)))
         self.figure.text(0.5, 1.01, title, ha="center", va="bottom", fontsize=11, parse_math=False)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
@@ -82,6 +90,8 @@ class Drawing:
 def rendered(plot: Plot) -> Iterator[Drawing]:
     """Draw a plot in our own style, whatever the user's Matplotlib settings are."""
     with matplotlib.style.context(["default", _STYLE]):
-        figure = Figure(figsize=(WIDTH_INCHES, plot.height_inches))
+        figure = Figure(
+            figsize=(WIDTH_INCHES, plot.height_inches), layout="constrained" if plot.fit_margins else None
+        )
         plot.draw(figure)
         yield Drawing(plot, figure)

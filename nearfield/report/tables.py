@@ -182,15 +182,20 @@ def measurement_rows(summary: Summary, figures: Figures) -> Iterator[Row]:
     yield Row("Method", f"{figures.value('method')}: {figures.value('reason')}")
 
 
-def setting_rows(settings: Any, label: str = "") -> Iterator[Row]:
-    """Flatten nested settings to dotted names."""
-    if isinstance(settings, list) and any(isinstance(item, Mapping) for item in settings):
-        settings = dict(enumerate(settings, 1))
-    if isinstance(settings, Mapping):
-        for key, value in settings.items():
-            yield from setting_rows(value, f"{label}.{key}" if label else str(key))
-    else:
-        yield Row(label, _setting_text(settings))
+def setting_groups(settings: Mapping[Any, Any], path: str = "") -> Iterator[tuple[str, list[Row]]]:
+    """Give each table of nested settings with its own values, leaving out those that are not set."""
+    rows, inner = [], {}
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            inner[key] = value
+        elif isinstance(value, list) and any(isinstance(item, Mapping) for item in value):
+            inner[key] = dict(enumerate(value, 1))
+        elif value not in (None, "", []):
+            rows.append(Row(str(key), _setting_text(value)))
+    if rows:
+        yield path, rows
+    for key, table in inner.items():
+        yield from setting_groups(table, f"{path} › {key}" if path else str(key))
 
 
 def _setting_text(value: Any) -> str:
@@ -198,4 +203,4 @@ def _setting_text(value: Any) -> str:
         return ", ".join(map(_setting_text, value))
     if isinstance(value, float):
         return f"{value:.12g}"
-    return "–" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    return str(value).lower() if isinstance(value, bool) else str(value)
