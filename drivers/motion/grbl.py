@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from threading import Event
 
 from pydantic import Field, field_validator
@@ -61,7 +62,7 @@ class Grbl(Positioner):
 
     def __init__(self, options: "Grbl.Options", axes: Sequence[Axis]) -> None:
         self._options = options
-        self._axes = tuple(axes)
+        self._axes = [replace(axis, channel=axis.channel.upper()) for axis in axes]
         self._link: GrblLink | None = None
         self._build = ""
         self._frame = Frame((), {})
@@ -185,7 +186,7 @@ class Grbl(Positioner):
         """End whatever the controller was left doing, and learn who it is and whether a limit has tripped."""
         dialect, patience = self._dialect, self._options.start_timeout_s
         abort = Abort(link, self._options.poll_s)
-        abort.hold(patience, patience + _LONGEST_BRAKING_S, halt)
+        abort.hold(patience, patience + _LONGEST_BRAKING_S, halt, look=dialect.hold_hides_limit)
         if abort.status and abort.status.state == "Alarm":
             with suppress(Upset):
                 if code := dialect.standing_alarm(link, abort.status, halt):
@@ -201,7 +202,10 @@ class Grbl(Positioner):
             )
         if abort.welcome is None and dialect.always_greets:
             raise self._reset_ignored(link, abort)
-        build_lines = link.command("$I", halt)
+        try:
+            build_lines = link.command("$I", halt)
+        except Rejected:  # it was joined to half a line that outlived the reset
+            build_lines = link.command("$I", halt)
         self._build = "\n".join([abort.welcome or "", *build_lines])
         self._check_firmware(link)
         listed = self._read_settings(link, halt)[0]

@@ -18,13 +18,16 @@ class Abort:
     restarted: bool = False  # it greeted before we reset it
     welcome: str | None = None
 
-    def hold(self, patience: float, longest: float, halt: Event | None = None) -> None:
-        """Brake until at rest. Gives up after `patience` seconds of silence, or `longest` in all."""
+    def hold(self, patience: float, longest: float, halt: Event | None = None, *, look: bool = False) -> None:
+        """Brake until at rest. Gives up after `patience` seconds of silence, or `longest` in all.
+
+        With `look`, no hold is sent before a report has shown that there is no alarm.
+        """
         silence, limit = Deadline(patience, halt), Deadline(longest)
         idle_reports = 0
         while not (silence.expired or limit.expired):
             # The hold is repeated since it can be lost, and since the first only cancels a jog.
-            self.link.send(HOLD + STATUS)
+            self.link.send(STATUS if look and self.status is None else HOLD + STATUS)
             if (status := self._next_report(Deadline(self.poll_s, halt))) is None:
                 continue
             silence = Deadline(patience, halt)

@@ -46,6 +46,7 @@ class GrblDialect:
     always_greets = True
     silent_after_limit = True
     drops_early_reset = True
+    hold_hides_limit = False
     alarms: ClassVar[dict[int, _Meaning]] = {
         1: (LimitHit, f"a limit switch tripped: find out why and free the axis, {_THEN_HOME}"),
         2: (LimitHit, f"a move would have passed a soft limit: check it with `scanctl doctor`, {_THEN_HOME}"),
@@ -181,6 +182,7 @@ class FluidNcDialect(GrblDialect):
     driver = "fluidnc"
     always_greets = False  # the owner can replace the greeting
     drops_early_reset = False
+    hold_hides_limit = True  # a feed hold replaces its critical state
     silent_after_limit = False
     alarms: ClassVar[dict[int, _Meaning]] = GrblDialect.alarms | {
         11: (LastingFault, f"a control input was on at start-up: release it, {_THEN_HOME}"),

@@ -5,6 +5,7 @@ import re
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from threading import Event
 
 from pydantic import Field, field_validator
@@ -53,8 +54,8 @@ class Rotctld(Positioner):
 
     def __init__(self, options: "Rotctld.Options", axes: Sequence[Axis]) -> None:
         self._options = options
-        self._axes = tuple(axes)
-        self._tolerance = {axis.channel: abs(axis.tolerance * axis.scale) for axis in axes}
+        self._axes = [replace(axis, channel=axis.channel.lower()) for axis in axes]
+        self._tolerance = {axis.channel: abs(axis.tolerance * axis.scale) for axis in self._axes}
         self._name = f"rotctld at {options.address}"
         self._link: Link | None = None
         self._limits: dict[str, tuple[float, float]] = {}

@@ -279,7 +279,7 @@ class Grbl:
             raise Refused(22)
         self._modes, self._feed = modes, feed
         if once == 4:
-            early = bool(self._queue) and self.faults.strikes("motion-early-ok")
+            early = self.faults.strikes("motion-early-ok")
             while self._queue and not early:
                 yield math.inf
             yield from self._pause(block.values["P"])

@@ -121,6 +121,12 @@ class FluidNc(_Fork):
         if self.state != "Alarm":
             self.state = "Idle"
 
+    def _real_time(self, byte: int) -> None:
+        # A feed hold takes the place of a limit alarm, which then leaves no trace.
+        if byte == ord("!") and self.critical:
+            self.state, self.critical = "Hold", False
+        super()._real_time(byte)
+
     def _restart(self) -> None:
         # A reset alone unlocks a limit alarm, unless the axes have to be homed.
         if self.critical and self.settings[22] and not self.homed:

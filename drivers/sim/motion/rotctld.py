@@ -14,7 +14,7 @@ _Reply = tuple[list[tuple[str, str, str]], int]  # (extended label, plain label,
 class RotctldController(Controller):
     FAULTS: ClassVar[dict[str, str]] = {
         "motion-rotator-slow-start": "the rotator stands still for 2 s after accepting a move",
-        "motion-rotator-odd-report": "one report claims that the rotator has arrived, and the next does not",
+        "motion-rotator-odd-report": "the first report of a move claims that the rotator has arrived",
         "motion-rotator-timeout": "rotctld cannot reach the rotator, and answers RPRT -5",
         "motion-rotator-jam": "the rotator stops halfway through a move",
         "motion-rotator-mute": "from the next move rotctld obeys but is silent, until the host reconnects",
@@ -27,7 +27,8 @@ class RotctldController(Controller):
         self._rates = (speed, acceleration)
         self._now = clock.now()
         self._ramp: Ramp | None = None
-        self._from = self._target = carriage.position
+        self._from = carriage.position
+        self._odd_report: float | None = None
         self._direction = 1.0
         self._mute = False
         self._wire = TcpWire(self._serve)
@@ -73,8 +74,8 @@ class RotctldController(Controller):
         if name in ("get_pos", "set_pos") and self.faults.strikes("motion-rotator-timeout"):
             return [], -5
         if name == "get_pos":
-            odd = self._ramp is not None and self.faults.strikes("motion-rotator-odd-report")
-            azimuth = self._target if odd else self._carriage.position
+            azimuth = self._carriage.position if self._odd_report is None else self._odd_report
+            self._odd_report = None
             return [("Azimuth: ", "", f"{azimuth:.2f}"), ("Elevation: ", "", "0.00")], 0
         if name == "set_pos":
             return [], self._set_position(arguments)
@@ -106,7 +107,8 @@ class RotctldController(Controller):
             return -1
         if elevation or not self._carriage.switches[0] <= azimuth <= self._carriage.switches[1]:
             return -1
-        self._from, self._target = self._carriage.position, azimuth
+        self._from = self._carriage.position
+        self._odd_report = azimuth if self.faults.strikes("motion-rotator-odd-report") else None
         self._direction = 1.0 if azimuth > self._from else -1.0
         length = abs(azimuth - self._from) / (2 if self.faults.strikes("motion-rotator-jam") else 1)
         delay = 2.0 if self.faults.strikes("motion-rotator-slow-start") else 0.0

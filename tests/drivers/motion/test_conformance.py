@@ -16,6 +16,11 @@ from tests.support.programs import eventually, free_port
 STEPPERS = ("grbl", "grblhal", "fluidnc")
 every_driver = pytest.mark.parametrize("name", rig.POSITIONERS)
 
+# For tests that wait while an axis travels: the forks share that code with GRBL.
+in_slow_motion = pytest.mark.parametrize(
+    "name", ["grbl", "rotctld", *(pytest.param(name, marks=pytest.mark.slow) for name in STEPPERS[1:])]
+)
+
 
 def cases(stepper_faults, rotator_faults, marks=()):
     pairs = [(name, fault) for name in STEPPERS for fault in stepper_faults]
@@ -107,10 +112,12 @@ def test_a_bad_target_moves_nothing(bench_for, name, targets):
 def test_an_axis_on_a_channel_that_is_absent_or_taken_is_refused(bench_for, name):
     bench = bench_for(name)
     azimuth = bench.axes[0]
-    with pytest.raises(LastingFault, match="no axis 'Q'"):
+    with pytest.raises(LastingFault, match=r"no axis '[Qq]'"):
         bench.driver([replace(azimuth, channel="Q")]).connect(bench.halt)
     with pytest.raises(LastingFault, match="both on channel"):
-        bench.driver([azimuth, replace(azimuth, name="roll")]).connect(bench.halt)
+        bench.driver([azimuth, replace(azimuth, name="roll", channel=azimuth.channel.swapcase())]).connect(
+            bench.halt
+        )
 
 
 @every_driver
@@ -124,7 +131,7 @@ def test_limits_wider_than_the_controller_allows_fail_inspection(bench_for, name
     assert bench.true() > 180
 
 
-@every_driver
+@in_slow_motion
 def test_halt_stops_a_move_and_keeps_position(bench_for, name):
     bench = bench_for(name, speed=20)
     driver = bench.ready()
@@ -153,7 +160,7 @@ def test_nothing_moves_if_halt_is_already_set(bench_for, name):
     assert (bench.true(), driver.homed) == (before, True)
 
 
-@every_driver
+@in_slow_motion
 def test_connect_ends_a_move_left_by_a_dead_host(bench_for, name):
     bench = bench_for(name, speed=20)
     left = b"P -187 0\n" if name == "rotctld" else b"G53G1X-376F600\nG4P0.01\nG1X-"
@@ -188,7 +195,7 @@ def test_stop_and_close_are_always_safe(bench_for, name):
 @every_driver
 def test_an_absent_controller_is_a_passing_fault_that_names_the_mend(bench_for, name):
     bench = bench_for(name)
-    with pytest.raises(PassingFault, match="`address` in range.toml"):
+    with pytest.raises(PassingFault, match=r"`address` in range\.toml"):
         bench.driver(address=f"127.0.0.1:{free_port()}").connect(bench.halt)
 
 

@@ -89,11 +89,16 @@ def test_a_move_is_one_absolute_line_a_dwell_and_a_fresh_report(talk):
     assert talk(steps, turn) == pytest.approx({"azimuth": 29.996, "height": 0.099})
 
 
+@pytest.mark.slow
 def test_a_board_that_starts_as_its_port_opens_may_print_its_blank_eeprom_first(talk):
     boot = [b"!?", Say(b"\xf8\x00error:7\r\n" + SETTINGS[:-4] + WELCOME + LOCKED), *RESET_LOCKED]
     identity = talk([*boot, *IDENTIFY], connect)
     assert (identity.model, identity.details["version"]) == ("GRBL", "1.1h.20190830")
     assert "$1=255" in identity.details["settings"]
+
+
+def test_half_a_line_left_by_an_earlier_host_does_not_spoil_connecting(talk):
+    assert talk([*RESET_LOCKED, (b"$I\n", b"error:2\r\n"), *IDENTIFY], connect).model == "GRBL"
 
 
 def test_one_garbled_listing_does_not_fail_the_motor_hold(talk):
@@ -155,6 +160,7 @@ def test_grbl_before_1_1_is_refused(talk):
     talk([(b"!?", b"\r\nGrbl 0.9j ['$' for help]\r\n")], failing(LastingFault, "flash GRBL 1.1", connect))
 
 
+@pytest.mark.slow
 def test_another_kind_of_device_is_quoted(talk):
     steps = [Say(b"start\r\necho:Marlin 2.1\r\n"), Repeat(b"!?", b""), b"\x18"]
     expect = failing(PassingFault, "it said 'echo:Marlin 2.1'.*`baud`", connect)
@@ -215,7 +221,7 @@ def fluid_connect(state):
         "/axes/x/homing/mpos_mm": "-190.000",
         "/axes/x/homing/seek_mm_per_min": "800.000",
     }
-    steps = [(b"!?", report("Alarm")), (b"$T\n", state + b"\r\n", OK), (b"\x18", FLUID_WELCOME)]
+    steps = [(b"?", report("Alarm")), (b"$T\n", state + b"\r\n", OK), (b"\x18", FLUID_WELCOME)]
     steps += [(b"?", report("Alarm")), (b"$I\n", b"[VER:3.9 FluidNC v3.9.1:]\r\n[OPT:PHS]\r\n", OK)]
     steps += [(b"$$\n", lines(f"$13=0 $20=1 $21=0 $22=1 $23=1 {per_axis(3)} $10=1"))] * 2
     for path, value in items.items():

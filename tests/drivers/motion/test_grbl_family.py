@@ -313,6 +313,7 @@ def test_a_port_in_use_is_named(bench_for):
         bench.driver().connect(bench.halt)
 
 
+@pytest.mark.slow
 def test_the_hold_button_ends_the_move_and_needs_a_person(bench_for):
     bench = bench_for("grbl", speed=20)
     driver = bench.ready()
@@ -333,6 +334,7 @@ def garble_moves(bench, change):
     firmware.receive = lambda data: receive(change(data) if b"G53" in data else data)
 
 
+@pytest.mark.slow
 def test_an_axis_heading_for_a_garbled_target_is_stopped_on_the_way(bench_for):
     bench = bench_for("grbl", speed=20)
     driver = bench.ready([replace(bench.axes[0], low=150.0)])

@@ -108,6 +108,7 @@ def test_limits_in_other_forms(state, verdict):
     assert [finding.verdict for finding in talk(steps, lambda d, halt: d.inspect(halt))] == [verdict]
 
 
+@pytest.mark.slow
 def test_another_kind_of_server_is_quoted():
     with pytest.raises(PassingFault, match=r"it said 'HTTP/1\.1 400'"):
         talk([(STOP[0], b"HTTP/1.1 400\r\n")], turn, reply_timeout_s=1)
