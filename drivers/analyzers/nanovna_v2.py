@@ -31,6 +31,7 @@ _MOST_POINTS = 1024
 _POINT_S = 0.035
 _LONGEST_READ_S = 1.0  # a read cannot be interrupted, and the next connection must wait for its end
 _BEGUN_EARLIER = 2  # records after a clear that may hold something of the last position
+_OLDEST_FIRMWARE = (1, 2)
 
 
 class NanoVnaV2Options(AnalyzerOptions):
@@ -82,6 +83,13 @@ class NanoVnaV2(AnalyzerDriver[NanoVnaV2Options, Link]):
         if major == 0xFF:
             raise LastingFault(
                 f"{self._link.name} is in its bootloader: switch it off and on, holding no key"
+            )
+        # Before 1.2, S21 can be wrong wherever the receiver lowers its gain. Some of those releases also
+        # have just 64 registers, so that a clear of the queue overwrites the variant.
+        if protocol == 1 and (major, minor) < _OLDEST_FIRMWARE:
+            raise LastingFault(
+                f"{self._link.name} has firmware {major}.{minor}, which can give a wrong S21: "
+                "install release 20201013 or later"
             )
         if (variant, protocol) != (2, 1):
             raise LastingFault(

@@ -130,10 +130,20 @@ def test_doubtful_records_are_refused(ending, complaint, tmp_path):
 
 def test_the_model_decides_the_band(tmp_path):
     with bench("nanovna-v2", tmp_path) as rig:
-        for registers, top in (((2, 1, 3), "3 GHz"), ((4, 1, 3), "4.4 GHz"), ((2, 2, 2), "6.3 GHz")):
+        for registers, top in (((2, 1, 2), "3 GHz"), ((4, 1, 3), "4.4 GHz"), ((2, 2, 2), "6.3 GHz")):
             rig.emulator.identity = bytes([2, 1, *registers])
             with pytest.raises(LastingFault, match=f"to {top}: .*max_frequency_hz"):
                 rig.set_up(sweep_of([7e9]))
         rig.emulator.identity = bytes([2, 1, 4, 0xFF, 0])
         with pytest.raises(LastingFault, match="bootloader"):
             rig.set_up()
+
+
+@pytest.mark.parametrize("variant", [2, 0])  # 0 is what NanoVNA-Saver's clear of the queue leaves there
+def test_v2_firmware_before_1_2_is_refused(variant, tmp_path):
+    script = [(V2_HELLO, b"2222" + bytes([variant, 1, 2, 1, 1]))]
+    with (
+        conversation(script, serial=tmp_path / "port") as peer,
+        pytest.raises(LastingFault, match=r"firmware 1\.1.*20201013"),
+    ):
+        measure("nanovna-v2", peer)
