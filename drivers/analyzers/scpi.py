@@ -9,6 +9,7 @@ from drivers.analyzers.base import changed
 from drivers.analyzers.frequencies import Run
 from drivers.analyzers.scpi_base import ScpiDriver, ScpiOptions
 from drivers.errors import PassingFault
+from drivers.protocols import AppliedSweep, Sweep
 
 _TRACE = "cylscan"
 
@@ -111,6 +112,18 @@ class KeysightEna(ScpiDriver):
     _trace_question = "CALC1:DATA:SDAT?"
     _axis_question = "SENS1:FREQ:DATA?"
     _selection_questions = ("CALC1:PAR1:DEF?", "CALC1:PAR:COUN?")
+    _has_point_trigger = False
+
+    def _configure(self, sweep: Sweep) -> AppliedSweep:
+        # With the point trigger on, TRIG:SING completes after one point and the rest of the trace is stale.
+        # The E5061A and E5062A have no such mode, and refuse the command.
+        self._set("*CLS")
+        self._send("TRIG:POIN OFF")
+        self._has_point_trigger = not self._errors()
+        return super()._configure(sweep)
+
+    def _fixed_settings(self) -> dict[str, str]:
+        return super()._fixed_settings() | ({"TRIG:POIN": "OFF"} if self._has_point_trigger else {})
 
     def _select_s21(self) -> None:
         # With one trace only, a touch on the screen cannot select another.
@@ -123,7 +136,10 @@ class KeysightEna(ScpiDriver):
     def _set_segments(self, runs: Sequence[Run]) -> None:
         # The header says: start and stop, and no bandwidth, power, delay or time for each segment.
         table = [5, 0, 0, 0, 0, 0, len(runs), *(value for run in runs for value in run)]
-        self._set("SENS1:SEGM:DATA " + ",".join(map(str, table)))
+        # FORM:DATA applies to this table as it does to a trace.
+        self._set("FORM:DATA ASC", "SENS1:SEGM:DATA " + ",".join(map(str, table)))
+        if self._data_format:
+            self._set(f"FORM:DATA {self._data_format}")
 
 
 class CopperMountainOptions(ScpiOptions):

@@ -170,6 +170,7 @@ class Ena(ScpiAnalyzer):
     identity = "Agilent Technologies,E5071C,MY00000000,B.13.10"
     _words: ClassVar[Mapping[str, Sequence[str]]] = {
         "TRIG:SOUR": ("INT", "EXT", "MAN", "BUS"),
+        "TRIG:POIN": ("1", "0"),  # on, as a range with an external trigger leaves it
         "INIT:CONT": ("1", "0"),
         "FORM": ("ASC", "REAL", "REAL32"),
         "CALC:PAR:DEF": _PARAMETERS,
@@ -208,8 +209,12 @@ class Ena(ScpiAnalyzer):
             case "TRIG" | "TRIG:SING":
                 if not waiting or self._word["TRIG:SOUR"] != "BUS":
                     raise Refusal('-211,"Trigger ignored"')
-                self._initiated = False
-                self._begin_sweep(awaited=header == "TRIG:SING")
+                # One point does not make a sweep: the trace stays, and the channel waits on.
+                self._initiated = self._word.get("TRIG:POIN") == "1"
+                if not self._initiated:
+                    self._begin_sweep(awaited=header == "TRIG:SING")
+            case "SENS:SEGM:DATA" if self._word["FORM"] != "ASC":
+                raise Refusal('-161,"Invalid block data"')
             case "SENS:SEGM:DATA":
                 self._load_segments([float(field) for field in argument.split(",")])
             case "CALC:PAR:SEL":

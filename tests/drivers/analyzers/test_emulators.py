@@ -35,6 +35,7 @@ def moved_since_the_last_sweep(name, folder, **sweep):
         ("keysight-pna", b"*OPC?\nCALC1:DATA? SDATA\n", b"#248", "<2d"),
         ("rs-znb", b"*OPC?\nCALCulate1:DATA? SDATA\n", b"#248", "<2d"),
         ("keysight-ena", b"TRIG:SING\n*OPC?\nCALC1:DATA:SDAT?\n", b"#248", "<2d"),
+        ("keysight-ena", b"TRIG:POIN ON\nINIT1\nTRIG:SING\n*OPC?\nCALC1:DATA:SDAT?\n", b"#248", "<2d"),
     ],
 )
 def test_reading_without_a_sweep_gives_the_last_position(name, untriggered, marker, layout, tmp_path):

@@ -2,10 +2,12 @@
 
 import struct
 import threading
+from typing import ClassVar
 
 import pytest
 
 from drivers.errors import Halted, PassingFault, SettingRefused
+from drivers.sim.analyzers.scpi_models import Ena
 from tests.drivers.analyzers.bench import NEVER, bench, make_driver, sweep_of
 from tests.support.conversation import REOPEN, Pause, Say, conversation
 
@@ -29,9 +31,10 @@ AXIS = (
 )
 ENA = {
     "identity": "Agilent Technologies,E5071C,MY46100000,A.09.60",
-    "fix": "TRIG:SOUR BUS ! | INIT1:CONT OFF ! | SENS1:AVER:STAT OFF ! | FORM:DATA REAL ! | FORM:BORD SWAP !",
+    "fix": "TRIG:POIN OFF ! | *CLS ! | TRIG:SOUR BUS ! | INIT1:CONT OFF ! | SENS1:AVER:STAT OFF !"
+    "| FORM:DATA REAL ! | FORM:BORD SWAP ! | TRIG:POIN OFF !",
     "fixed": "TRIG:SOUR? -> BUS | INIT1:CONT? -> 0 | SENS1:AVER:STAT? -> 0 | FORM:DATA? -> REAL"
-    "| FORM:BORD? -> SWAP",
+    "| FORM:BORD? -> SWAP | TRIG:POIN? -> 0",
     "select": "CALC1:PAR:COUN 1 ! | CALC1:PAR1:DEF S21 ! | CALC1:PAR1:SEL !",
     "selected": "CALC1:PAR1:DEF? -> S21 | CALC1:PAR:COUN? -> +1",
     "bandwidth": "SENS1:BWID",
@@ -44,8 +47,10 @@ DIALECTS = {
     "copper-mountain": ENA
     | {
         "identity": "CMT, M5180, 23047001, 25.3.1/2",
-        "fix": "TRIG:SOUR BUS ! | INIT1:CONT OFF ! | SENS1:AVER:STAT OFF ! | FORM:DATA ASC !",
-        "fixed": "TRIG:SOUR? -> BUS | INIT1:CONT? -> 0 | SENS1:AVER:STAT? -> 0 | FORM:DATA? -> ASC",
+        "fix": "TRIG:POIN OFF ! | *CLS ! | TRIG:SOUR BUS ! | INIT1:CONT OFF ! | SENS1:AVER:STAT OFF !"
+        "| FORM:DATA ASC ! | TRIG:POIN OFF !",
+        "fixed": "TRIG:SOUR? -> BUS | INIT1:CONT? -> 0 | SENS1:AVER:STAT? -> 0 | FORM:DATA? -> ASC"
+        "| TRIG:POIN? -> 0",
         "time": f"{AXIS} | SENS1:BWID? -> 1000",
         "trace": (b"CALC1:DATA:SDAT?\n", TEXT),
     },
@@ -153,12 +158,22 @@ def test_replies_meant_for_a_halted_link_are_skipped():
 
 
 def test_a_refused_command_is_quoted_with_the_analysers_reason():
-    script = lines(f"*IDN? -> {ENA['identity']} | *CLS ! | TRIG:SOUR BUS")
+    script = lines(f"*IDN? -> {ENA['identity']} | *CLS ! | TRIG:POIN OFF ! | *CLS ! | TRIG:SOUR BUS")
     with conversation([*script, (b"SYST:ERR?\n", b'-113,"Undefined header"\n'), NO_ERROR]) as peer:
         driver = make_driver("keysight-ena", address=peer.address, timeout_s=20)
         with pytest.raises(SettingRefused, match=r"TRIG:SOUR BUS .*Undefined header"):
             driver.configure(sweep_of(), NEVER)
         driver.close()
+
+
+def test_an_ena_without_a_point_trigger_is_not_asked_about_it(tmp_path):
+    class E5061a(Ena):
+        identity = "Agilent Technologies,E5061A,MY00000000,A.03.00"
+        _words: ClassVar = {header: words for header, words in Ena._words.items() if header != "TRIG:POIN"}
+
+    with bench("keysight-ena", tmp_path, emulate=E5061a) as rig:
+        rig.set_up()
+        rig.measure_next()
 
 
 @pytest.mark.parametrize("name", DIALECTS)
@@ -168,6 +183,7 @@ def test_each_change_by_hand_is_noticed(name, frequencies, tmp_path):
     changes = [("SOUR:POW", "-9"), ("SENS:BWID", "10"), ("SENS:AVER", "ON"), ("OUTP", "OFF")]
     changes += [("SENS:SWE:TYPE", "LOG"), ("TRIG:SOUR", "MAN"), ("*RST", "")]
     changes += [free_running] * (name != "keysight-pna")  # whose own trigger ends free running
+    changes += [("TRIG:POIN", "ON")] * (name in ("keysight-ena", "copper-mountain"))
     changes += [("SENS:FREQ:STOP", "1.2e9"), ("SENS:SWE:POIN", "3")] * (len(frequencies) == 2)
     with bench(name, tmp_path) as rig:
         for change in changes:
