@@ -178,7 +178,9 @@ def test_install_scan_and_upgrade(pi):
         assert "join that folder's group" in pi.scanctl("status", user=STRANGER, expect=3)
         pi.scanctl("start", scan)
         eventually(lambda: pi.status()["done"])
-        assert "add --force" in pi.install(expect=1)
+        assert "the range is running" in pi.install(expect=1)
+        pi.scanctl("pause")
+        paused = pi.status()
         assert pi.releases() == first
 
         # An upgrade that cannot be built does not disturb the daemon.
@@ -196,6 +198,8 @@ def test_install_scan_and_upgrade(pi):
         with pi.edited("daemon/service.py", lambda text: text + sabotage):
             assert "did not start" in pi.install("--force", expect=1)
         assert pi.releases() == first
+        assert (pi.status()["scan_state"], pi.status()["done"]) == ("paused", paused["done"])
+        pi.scanctl("resume")
         pi.scanctl("wait")
         finished = pi.status()
         assert (finished["scan_state"], finished["done"]) == ("finished", finished["total"])

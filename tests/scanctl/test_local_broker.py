@@ -33,12 +33,13 @@ def test_a_scan_and_a_request_pass_through_either_broker(kind, tmp_path, monkeyp
             if link.status == "LISTEN" and link.laddr.port == port
         ]
         assert server.laddr.ip == HOST
-        bridge = Bridge(
-            "lab", BrokerSettings(host=HOST, port=port, remote_commands=["stop"]), RecordedCommands()
-        )
+        heard.publish("scanctl/lab/request/stop", {"id": "stale"}, retain=True)
+        commands = RecordedCommands()
+        bridge = Bridge("lab", BrokerSettings(host=HOST, port=port, remote_commands=["stop"]), commands)
         bridge.start()
         heard.wait_for("availability")
         assert heard.request("lab", "stop", "a")["ok"]
+        assert commands.calls == [("stop",)]
         for index in range(300):
             bridge.notify("sample", sample(index))
         for name, message in (("progress", progress(100)), ("result", result()), ("state", state("idle"))):

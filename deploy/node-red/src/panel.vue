@@ -71,7 +71,7 @@
           </svg>
           <div class="cyl-figures">
             <div class="cyl-wide"><table>
-              <tr><th>Frequency</th><th>Directivity</th><th>Peak θ</th><th>Peak φ</th><th>Valid θ</th><th>Error</th></tr>
+              <tr><th>Frequency</th><th>Directivity</th><th>Peak θ</th><th>Peak φ</th><th>Valid θ</th><th>Field error</th></tr>
               <tr v-for="row in result.results">
                 <td>{{ hertz(row.frequency_hz) }}</td>
                 <td><b>{{ fixed(row.directivity_dbi, 2) }} dBi</b></td>
@@ -150,8 +150,8 @@ export default {
         ["Time left", left ? this.duration(now.time_left_s) : "–"],
         ["Probe", placed ? `φ ${this.fixed(now.phi_deg, 1)}° · z ${this.fixed(100 * now.z_m, 1)} cm · ${now.pol}` : "–"],
         ["Last level", Number.isFinite(now.level_db) ? `${this.fixed(now.level_db, 1)} dB` : "–"],
-        ["Queued", this.state.queued.length ? `scan ${this.state.queued.join(", ")}` : "none"],
-      ];
+        ["Queued", this.state.queued.length ? `scan ${this.state.queued.join(", ")}` : "–"],
+      ].filter((fact) => this.running || fact[1] !== "–");
     },
     points() {
       return this.field ? [...this.field.points.V, ...this.field.points.H] : [];
