@@ -53,9 +53,15 @@ class _Shape:
 
 
 def _shapes(visits: Moments, segments: int) -> Iterator[_Shape]:
-    count = len(visits.time)
-    halvings = range(-2, int(math.log2(count) * 2)) if count > 3 else ()
-    for scale in (math.inf, *(0.5 ** (n / 2) for n in halvings if n < 8 or n % 2 == 0), 0.0):
+    # Only changes within a segment tell drift from steps; without them a quick curve could mimic the steps.
+    witnesses = int(np.sum(np.diff(visits.segment) == 0))
+    scales = [math.inf]
+    if witnesses >= 3:
+        halvings = range(-2, int(math.log2(witnesses + 1) * 2))
+        scales += [0.5 ** (n / 2) for n in halvings if n < 8 or n % 2 == 0]
+    if 2 * witnesses >= segments:
+        scales.append(0.0)
+    for scale in scales:
         yield _Shape(scale)
         if segments > 1:
             yield from (_Shape(scale, step) for step in (1e-2, 1.0, 1e2, 1e6))

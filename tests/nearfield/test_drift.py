@@ -114,6 +114,14 @@ def test_a_segment_with_one_visit_gets_its_step_and_the_slope_of_the_rest():
     assert rms(corrected) < 1e-3
 
 
+@pytest.mark.parametrize(
+    "steps", [np.sin(7 * np.arange(50)), np.random.default_rng(0).normal(size=50).cumsum()]
+)
+def test_steps_are_not_taken_for_quick_drift_when_each_segment_has_one_visit(steps):
+    corrected, _ = run(lambda _, segment: np.exp(0.05j * (steps - steps[0])[segment]), visits=50, segments=50)
+    assert rms(corrected) < 2e-3
+
+
 def test_a_segment_with_no_visit_is_bridged_and_reported():
     corrected, _ = run(linear, segments=3, spoil=keeping(lambda reference: reference.segment != 1))
     assert rms(corrected) < 1e-3 and "no usable reference" in corrected.warnings[-1]

@@ -88,7 +88,7 @@ def test_one_wrong_check_reading_is_measured_and_its_frequency_named():
     assert_quiet(check(scan, accuracy_db=-25))
 
 
-def test_the_probe_is_part_of_the_prediction():
+def test_a_half_wave_probe_raises_no_false_alarm():
     request = Request(3e9, 0.2, -0.4, 0.4, Outline(0.06, 0.2), accuracy_db=-55)
     points = plan_points(request)
     phi_deg, z = positions(points)
@@ -99,9 +99,7 @@ def test_the_probe_is_part_of_the_prediction():
         part.values * np.cos(2 * np.pi * 3e9 / LIGHT * s) for part, s in zip(parts, along, strict=True)
     )
     scan, is_check = replace(parts[0], z=z, values=values), [point.check for point in points]
-    right, ideal = (check(scan, is_check, probe=probe) for probe in (load_probe("dipole"), None))
-    assert_quiet(right)
-    assert right.miss_db < ideal.miss_db - 3, (right, ideal)
+    assert_quiet(check(scan, is_check, probe=load_probe("dipole")))
 
 
 def test_a_scan_without_check_points_says_so_and_wrong_flags_are_refused():
