@@ -58,7 +58,8 @@ def waveguide_size(spec: str) -> tuple[float, float] | None:
         if int(standard[1]) not in _WR_INCHES:
             known = ", ".join(f"WR{size}" for size in _WR_INCHES)
             raise InputError(
-                f"{spec!r} is not a standard waveguide; give its inner size, such as 72.1mmx34mm, or one of {known}"
+                f"{spec!r} is not a standard waveguide; give its inner size, such as 72.1mmx34mm, or one of "
+                f"{known}"
             )
         width, height = _WR_INCHES[int(standard[1])]
         return width * _INCH, height * _INCH

@@ -87,11 +87,12 @@ def _solve(problem: Problem, method: str, step_deg: float, trust_outline: bool) 
             result = replace(result, warnings=[warning, *result.warnings])
     else:
         result = modal_result(problem, outline, chosen, step_deg, trust_outline)
+    errors = replace(result.errors, misfit=math.hypot(result.errors.misfit, 2 * problem.probe.misfit))
     return Solution(
         pattern=to_pattern(problem, result.spectrum, result.valid_theta_deg, step_deg),
         method=chosen,
         reason=reason,
-        error=result.errors.estimate(),
+        error=errors.estimate(),
         outline=result.outline,
         residual_db=None if result.residual is None else float(amplitude_db(result.residual)),
         warnings=(*result.warnings, *limit_warnings(problem, result)),

@@ -61,4 +61,5 @@ def row_power(spectrum: Complexes) -> Floats:
 def sphere_weights(theta: Floats) -> Floats:
     """The share of the sphere that each row of an even θ grid stands for."""
     half = (theta[1] - theta[0]) / 2
-    return (np.cos(np.maximum(theta - half, 0)) - np.cos(np.minimum(theta + half, math.pi))) / 2
+    weights: Floats = np.cos(np.maximum(theta - half, 0)) - np.cos(np.minimum(theta + half, math.pi))
+    return weights / 2

@@ -1,8 +1,8 @@
 """The sampling expansion (Bucci and Gennarelli, 1988): the field between rings that are far apart.
 
 Without the phase and spreading of a wave from the antenna's centre, the field is nearly band-limited in
-the elevation angle, to k times the radius of the sphere that holds the antenna. On rings at even steps
-of elevation the interpolation below is the sinc series; on others it is the least-energy equivalent.
+the elevation angle, to k times the radius of the sphere that holds the antenna. On rings at the
+limiting step the interpolation below is the sinc series; on others it is the least-energy equivalent.
 """
 
 import math
@@ -20,7 +20,7 @@ _OUTSIDE_SHARE = 0.1
 
 def central_wave(problem: Problem, z: Floats, outline: Outline) -> Complexes:
     distance = np.hypot(problem.radius, z - outline.centre_z)
-    return np.exp(-1j * problem.k * distance) * problem.radius / distance
+    return np.asarray(np.exp(-1j * problem.k * distance) * problem.radius / distance, complex)
 
 
 def interpolation(problem: Problem, rings: Floats, z: Floats, outline: Outline) -> Complexes:
@@ -31,7 +31,7 @@ def interpolation(problem: Problem, rings: Floats, z: Floats, outline: Outline) 
 
     def kernel(apart: Floats) -> Floats:
         # A faint share of all the band that the rings hold lets a field from outside the outline through.
-        return np.sinc(apart / step) + _OUTSIDE_SHARE * np.sinc(apart / steps.max())
+        return np.asarray(np.sinc(apart / step) + _OUTSIDE_SHARE * np.sinc(apart / steps.max()), float)
 
     damping = _DAMPING + 2 * ((problem.noise or 0) / problem.rms) ** 2
     between = kernel(known[:, None] - known) + damping * np.eye(len(known))

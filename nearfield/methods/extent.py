@@ -149,8 +149,8 @@ def checked_outline(problem: Problem, harmonics: Harmonics, declared: Outline) -
         return declared
     outline = declared
     reach = min(_reach(problem, harmonics), 0.95 * problem.radius)
-    # A probe of some size widens the spectrum a little.
-    if reach > 1.05 * declared.reach + 2 / problem.k:
+    # Currents across the axis add one order to those along it.
+    if reach > 1.05 * declared.reach + 1.3 / problem.k:
         outline = between(reach, declared.bottom, declared.top)
     if _share_from_elsewhere(problem, harmonics, outline) > _FROM_ELSEWHERE:
         image = _image(problem, harmonics, declared)

@@ -29,9 +29,9 @@ def fit_as_declared(problem: Problem, outline: Outline) -> Fitted:
     cost = fit_cost(problem, sources)
     if not cost.possible:
         raise InputError(
-            f"the fit of {len(problem.values)} samples to an antenna {2 * outline.reach / problem.wavelength:.0f} x "
-            f"{outline.height / problem.wavelength:.0f} wavelengths in size is too costly ({cost}); "
-            "use --method modal or expansion, on whole rings"
+            f"the fit of {len(problem.values)} samples to an antenna "
+            f"{2 * outline.reach / problem.wavelength:.0f} x {outline.height / problem.wavelength:.0f} "
+            f"wavelengths in size is too costly ({cost}); use --method modal or expansion, on whole rings"
         )
     return Fitted(problem, sources)
 
@@ -73,20 +73,18 @@ def _guarded(declared: Fitted) -> tuple[Fitted, Errors, tuple[float, float], lis
     search = Search(problem)
     if declared.residual > _EXACT or solver.freedom > 0.5 * len(problem.values):
         search.attempt_all(suspects(declared, search))
-    gain = search.gain_over(declared)
-    if search.best is None or gain < _CONVINCING / 3:
+    if search.best is None or search.gain_over(declared) < _CONVINCING:
         return declared, declared.errors(valid), valid, []
     fit = search.best
-    if gain > _CONVINCING and max(fit.effect_of_outside(declared, valid)) > _NEGLIGIBLE / 8:
+    if max(fit.effect_of_outside(declared, valid)) > _NEGLIGIBLE / 8:
         search.climb()
-        gain = search.gain_over(declared)
-        # Sources that run off the end of the scan cannot be pinned down, and a fit that tries invents lobes.
+        # Sources that run off the end of the scan cannot be pinned down; a fit that tries invents lobes.
         if not (_runs_off(search.best) and fit.sources[-1].strength < _WEAK):
             fit = search.best
     moved, added = fit.effect_of_outside(declared, valid)
     stray = max(2 * moved, added / 2) * (2 if _runs_off(search.best) else 1)
-    if gain < _CONVINCING or stray < _NEGLIGIBLE:
-        return declared, declared.errors(valid, stray if gain > _CONVINCING else moved), valid, []
+    if stray < _NEGLIGIBLE:
+        return declared, declared.errors(valid, stray), valid, []
     warning = (
         f"The readings do not come from within the declared outline ({describe(declared.outline)}). The "
         f"fit used an enlarged outline ({describe(fit.outline)}), and the sources it added radiate up to "
@@ -114,9 +112,9 @@ def _sampling_warnings(fit: Fitted, errors: Errors) -> list[str]:
     if errors.truncation < max(_POOR, 2 * errors.noise) or problem.layout.open_sector_deg:
         return []
     return [
-        f"The {len(problem.values)} samples leave much of what the outline ({describe(fit.outline)}) can radiate "
-        f"undetermined: the pattern may be wrong by {amplitude_db(errors.truncation):.0f} dB of its peak. "
-        "Scan more densely or over a greater height."
+        f"The {len(problem.values)} samples leave much of what the outline ({describe(fit.outline)}) can "
+        f"radiate undetermined: the pattern may be wrong by {amplitude_db(errors.truncation):.0f} dB of its "
+        "peak. Scan more densely or over a greater height."
     ]
 
 

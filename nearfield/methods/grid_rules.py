@@ -81,7 +81,8 @@ def coarse_grid_warnings(problem: Problem, method: str, outline: Outline) -> lis
         warnings.append(
             f"The grid is too coarse for the {name}: rings are {format_length(step)} apart "
             f"({step / problem.wavelength:.2f} wavelengths), and the limit there is {format_length(limit)} "
-            f"({limit / problem.wavelength:.2f} wavelengths). Expect false lobes. {mend} with a smaller height step."
+            f"({limit / problem.wavelength:.2f} wavelengths). Expect false lobes. {mend} with a smaller "
+            "height step."
         )
     step, limit = angle_step(problem, outline)
     if step > _SLACK * limit and not problem.layout.open_sector_deg:

@@ -50,7 +50,7 @@ def ring_harmonics(problem: Problem, pol: int, size: float | None, centre_z: flo
             noise_gain[alike[even], own] = 1 / count
         groups: dict[bytes, list[int]] = {}
         for row in np.flatnonzero(~even):
-            groups.setdefault(phi[row].tobytes(), []).append(row)
+            groups.setdefault(phi[row].tobytes(), []).append(int(row))
         for rows in groups.values():
             solved = _by_least_squares(samples[rows], phi[rows[0]], highest, size)
             values[alike[rows]], noise_gain[alike[rows]], unknown[alike[rows]] = solved

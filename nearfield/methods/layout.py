@@ -61,8 +61,8 @@ class Layout:
             )
         if (sector := self.open_sector_deg) and (covered := (sector[0] - sector[1]) % 360) < _LEAST_ARC_DEG:
             raise InputError(
-                f"the samples cover only {covered:.3g}° of azimuth, from φ = {sector[1]:.0f}°; a far field needs "
-                "whole rings. Finish the scan, or check that the angles are in degrees"
+                f"the samples cover only {covered:.3g}° of azimuth, from φ = {sector[1]:.0f}°; a far field "
+                "needs whole rings. Finish the scan, or check that the angles are in degrees"
             )
 
     def __len__(self) -> int:
@@ -73,8 +73,7 @@ class Layout:
         if len(self._firsts) == len(self._order):
             return values[self._order]
         repeats = np.diff(self._firsts, append=len(self._order))
-        averaged: Complexes = np.add.reduceat(values[self._order], self._firsts) / repeats
-        return averaged
+        return np.asarray(np.add.reduceat(values[self._order], self._firsts) / repeats, complex)
 
     @property
     def has_rings(self) -> bool:
@@ -160,7 +159,8 @@ class Layout:
         lesser = int(counts.argmin())
         shared = (spans[:, 1].min() - spans[:, 0].max()) / max(np.ptp(spans[1 - lesser]), _SAME_PLACE)
         scattered = len(self.rings[lesser]) < 2 <= len(self.rings[1 - lesser])
-        unfinished = f"The {NAMES[lesser]} polarisation is unfinished ({counts[lesser]} samples against {counts.max()})"
+        tally = f"{counts[lesser]} samples against {counts.max()}"
+        unfinished = f"The {NAMES[lesser]} polarisation is unfinished ({tally})"
         if shared < 0.6 or counts[lesser] < (0.6 if scattered else 0.1) * counts.max():
             self.warnings.append(f"{unfinished} and was left out.")
             self._sort(scan, np.flatnonzero(scan.horizontal != bool(lesser)), wavelength)

@@ -16,9 +16,9 @@ def limit_warnings(problem: Problem, result: Result) -> list[str]:
         (pol,) = layout.rings
         found, missing = ("Eθ", "Eφ") if pol == 0 else ("Eφ", "Eθ")
         warnings.append(
-            f"There is one polarisation only ({NAMES[pol]}), so the pattern holds {found} alone and {missing} is "
-            f"set to zero. Directivity reads high by the share of power in {missing}, cross-polarisation and "
-            f"axial ratio are unknown, and the error estimate covers {found} only."
+            f"There is one polarisation only ({NAMES[pol]}), so the pattern holds {found} alone and "
+            f"{missing} is set to zero. Directivity reads high by the share of power in {missing}, "
+            f"cross-polarisation and axial ratio are unknown, and the error estimate covers {found} only."
             + (" Away from the horizon, H also picks up some Eθ." if pol else "")
         )
     if sector := layout.open_sector_deg:
@@ -46,8 +46,8 @@ def _angle_warnings(problem: Problem, result: Result) -> list[str]:
         )
     elif not low <= 90 <= high:
         warnings.append(
-            f"{reach}, which supports only θ = {low:.0f}° to {high:.0f}° and not the horizon. The directivity "
-            "holds only if the beam lies there."
+            f"{reach}, which supports only θ = {low:.0f}° to {high:.0f}° and not the horizon. The "
+            "directivity holds only if the beam lies there."
         )
     if probe.valid_theta_deg[0] > low + 0.5 or probe.valid_theta_deg[1] < high - 0.5:
         warnings.append(
@@ -57,7 +57,7 @@ def _angle_warnings(problem: Problem, result: Result) -> list[str]:
     seen = math.degrees(math.asin(outline.reach / problem.radius))
     if seen > probe.valid_azimuth_deg and 1 in layout.rings:
         warnings.append(
-            f"The probe sees the antenna up to {seen:.0f}° to either side, but its pattern, rolled for H, holds "
-            f"only to {probe.valid_azimuth_deg:.0f}°. Give its H pattern too (--probe-h)."
+            f"The probe sees the antenna up to {seen:.0f}° to either side, but its pattern, rolled for H, "
+            f"holds only to {probe.valid_azimuth_deg:.0f}°. Give its H pattern too (--probe-h)."
         )
     return warnings

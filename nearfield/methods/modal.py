@@ -26,8 +26,9 @@ def require_rings(problem: Problem) -> None:
     for pol, rings in problem.layout.rings.items():
         if len(rings) < 2:
             raise InputError(
-                f"the modal method and the sampling expansion need at least two whole rings of samples, and "
-                f"{NAMES[pol]} has {len(rings)}; finish the scan, or use --method fit, which takes any positions"
+                "the modal method and the sampling expansion need at least two whole rings of samples, and "
+                f"{NAMES[pol]} has {len(rings)}; finish the scan, or use --method fit, which takes any "
+                "positions"
             )
 
 
@@ -71,7 +72,8 @@ def modal_result(
             f"be wrong by {amplitude_db(errors.misfit):.0f} dB of its peak. The outline is too small, the "
             "grid too coarse, or a cable radiates."
         )
-    if spare > max(_WORST_NOISE * problem.rms, 2 * measured) and not trust_outline:
+    noisy = spare > _WORST_NOISE * problem.rms or errors.noise > _WORST_NOISE / 2
+    if noisy and spare > 2 * measured and not trust_outline:
         warnings.append(
             f"A part of the readings, at {amplitude_db(spare / problem.rms):.0f} dB of their rms, varies "
             "faster in azimuth than anything within the outline can. They are noisy, or the outline is too "

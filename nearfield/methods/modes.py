@@ -18,7 +18,8 @@ _INVISIBLE = 1e-11
 
 def random_complex(random: np.random.Generator, *shape: int) -> Complexes:
     """Of unit variance."""
-    return random.standard_normal((*shape, 2)).view(complex)[..., 0] / math.sqrt(2)
+    pairs = random.standard_normal((*shape, 2)) / math.sqrt(2)
+    return pairs.view(np.complex128)[..., 0]
 
 
 class Modes:
@@ -45,9 +46,8 @@ class Modes:
         return [random_complex(random, 2 * self.highest + 1, *rings.shape, draws) for rings in self.sources]
 
     def _read(self, currents: Sequence[Complexes]) -> Complexes:
-        return np.sum(
-            [coupling.read(part) for coupling, part in zip(self._couplings, currents, strict=True)], 0
-        )
+        parts = [coupling.read(part) for coupling, part in zip(self._couplings, currents, strict=True)]
+        return sum(parts[1:], parts[0])
 
     def _height_basis(self) -> Complexes:
         """Fields from within the outline span few functions of z, however many rings sample them."""
@@ -127,9 +127,8 @@ class Modes:
 
     def radiate(self, currents: Sequence[Complexes], theta: Floats) -> Complexes:
         """The far field's spectrum: (draws, θ or φ part, T, orders)."""
-        return np.sum(
-            [rings.radiate(part, theta) for rings, part in zip(self.sources, currents, strict=True)], 0
-        )
+        parts = [rings.radiate(part, theta) for rings, part in zip(self.sources, currents, strict=True)]
+        return sum(parts[1:], parts[0])
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,8 @@ def rows_within(theta: Floats, angles_deg: tuple[float, float]) -> Flags:
     """The rows of an even θ grid (radians) that cover a range, at least one."""
     low, high = np.radians(angles_deg)
     slack = 0.501 * (theta[1] - theta[0])
-    return (theta >= low - slack) & (theta <= high + slack)
+    rows: Flags = (theta >= low - slack) & (theta <= high + slack)
+    return rows
 
 
 def problems(scan: NearField, probe: Probe | None) -> Iterator[Problem]:

@@ -104,7 +104,7 @@ class DirectSolver(Solver):
 
 
 class IterativeSolver(Solver):
-    """Conjugate gradients, preconditioned order by order: one step on an even grid, a few with check points."""
+    """Conjugate gradients, preconditioned by order: one step on an even grid, a few with check points."""
 
     def __init__(self, modes: Modes, values: Complexes) -> None:
         self._modes = modes

@@ -135,8 +135,8 @@ class Coupling:
         energy = np.zeros(draws)
         gather = self._spread.T
         for table, both in zip(self._table, readings.conj(), strict=True):
-            amplitudes = sum(table[pol].T @ (gather @ both[pol]).reshape(-1, nodes, draws) for pol in (0, 1))
-            energy += squared(amplitudes).sum(axis=(0, 1))
+            parts = [table[pol].T @ (gather @ both[pol]).reshape(-1, nodes, draws) for pol in (0, 1)]
+            energy += squared(parts[0] + parts[1]).sum(axis=(0, 1))
         return energy
 
     def projected(self, basis: Complexes) -> "ProjectedCoupling":

@@ -4,10 +4,11 @@ import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from nearfield.arrays import Complexes, amplitude_db
+from nearfield.arrays import Complexes, Floats, amplitude_db
 from nearfield.constants import wavenumber
 from nearfield.errors import InputError
 from nearfield.pattern import FarField
@@ -59,7 +60,7 @@ class MeasuredProbe(Probe):
                 f"The probe's pattern is noisy or too detailed for a small probe: its model misses it by "
                 f"{amplitude_db(misfit):.0f} dB. Check its phase, and that its origin is at the probe."
             )
-        return ProbeWaves(wavenumber(frequency), coefficients, (low, high), azimuth, tuple(warnings))
+        return ProbeWaves(wavenumber(frequency), coefficients, (low, high), azimuth, misfit, tuple(warnings))
 
 
 def _at(frequency: float, patterns: Sequence[FarField]) -> FarField:
@@ -73,14 +74,30 @@ def _at(frequency: float, patterns: Sequence[FarField]) -> FarField:
     return nearest
 
 
+def _simplest_fit(theta: Floats, field: Complexes) -> tuple[Complexes, float]:
+    """A probe's own waves die away fast with their degree. Where that stops, the rest is measuring error."""
+    highest = min(_HIGHEST_DEGREE, (field.shape[-1] - 1) // 2, len(theta) - 2)
+
+    @cache
+    def misfit(degree: int) -> float:
+        return fit_waves(theta, field, min(degree, highest))[1]
+
+    for degree in range(1, highest + 1):
+        levelled_off = misfit(degree) < _POOR_MISFIT and misfit(degree + 2) > 0.4 * misfit(degree)
+        if levelled_off or misfit(degree) < max(_GOOD_MISFIT, 1.3 * misfit(highest)):
+            break
+    return fit_waves(theta, field, degree, damping=max(misfit(degree) / 3, _GOOD_MISFIT) ** 2)
+
+
 def _expand(pattern: FarField, co_polar: int) -> tuple[Complexes, float]:
-    """Fit the valid angles with the lowest degree that does as well as any: more only amplifies noise."""
+    """The waves that fit the pattern's valid angles, and their misfit."""
     low, high = pattern.valid_theta_deg
     rows = np.flatnonzero((pattern.theta_deg >= low) & (pattern.theta_deg <= high))
     if min(90 - low, high - 90) < _LEAST_ELEVATION_DEG or len(rows) < 5 or len(pattern.phi_deg) < 8:
         raise InputError(
-            f"the probe's pattern has {len(rows)} x {len(pattern.phi_deg)} valid directions, from θ = {low:.0f}° to "
-            f"{high:.0f}°; it needs at least 5 x 8, reaching {_LEAST_ELEVATION_DEG}° above and below its boresight"
+            f"the probe's pattern has {len(rows)} x {len(pattern.phi_deg)} valid directions, from θ = "
+            f"{low:.0f}° to {high:.0f}°; it needs at least 5 x 8, reaching {_LEAST_ELEVATION_DEG}° above and "
+            "below its boresight"
         )
     rows = rows[:: max(1, len(rows) // 60)]
     theta = np.radians(pattern.theta_deg[rows])
@@ -88,13 +105,7 @@ def _expand(pattern: FarField, co_polar: int) -> tuple[Complexes, float]:
     peak = float(np.linalg.norm(field, axis=0).max())
     if not 0 < peak < math.inf:
         raise InputError("the probe's pattern is zero everywhere or not finite; check the file")
-    highest = min(_HIGHEST_DEGREE, (len(pattern.phi_deg) - 1) // 2, len(rows) - 2)
-    floor = fit_waves(theta, field, highest)[1]
-    enough = max(_GOOD_MISFIT, 2 * floor)
-    for degree in range(1, highest + 1):
-        coefficients, misfit = fit_waves(theta, field, degree, damping=max(floor, _GOOD_MISFIT) ** 2)
-        if misfit <= enough:
-            break
+    coefficients, misfit = _simplest_fit(theta, field)
     ahead = np.abs(boresight(coefficients))
     name, axis = (("V", "z"), ("H", "y"))[co_polar]
     if np.linalg.norm(ahead) < 0.4 * peak:
@@ -113,6 +124,6 @@ def _balance_warnings(ratio: complex) -> list[str]:
         return []
     return [
         f"On boresight the probe's H pattern differs from its V pattern by {amplitude_db(ratio):+.1f} dB and "
-        f"{math.degrees(cmath.phase(ratio)):+.0f}°, which is applied to the H readings. If one probe is simply "
-        "rolled, check that both patterns share one scale and that its +z was rolled to −y."
+        f"{math.degrees(cmath.phase(ratio)):+.0f}°, which is applied to the H readings. If one probe is "
+        "simply rolled, check that both patterns share one scale and that its +z was rolled to −y."
     ]

@@ -95,8 +95,8 @@ class OpenWaveguide(Probe):
         warnings = []
         if frequency > 2 * cut_off:
             warnings.append(
-                f"At {format_frequency(frequency)} the waveguide probe carries higher modes that its model leaves "
-                f"out: {facts}. Use a narrower guide or its measured pattern."
+                f"At {format_frequency(frequency)} the waveguide probe carries higher modes that its model "
+                f"leaves out: {facts}. Use a narrower guide or its measured pattern."
             )
         k = wavenumber(frequency)
         size = k * math.hypot(self.width, self.height) / 2

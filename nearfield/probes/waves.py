@@ -120,6 +120,7 @@ class ProbeWaves:
     coefficients: Complexes  # (V or H, 2, 2L+1, L)
     valid_theta_deg: tuple[float, float] = (0.0, 180.0)  # in the antenna's frame
     valid_azimuth_deg: float = 180.0  # either side of boresight
+    misfit: float = 0.0  # to a measured pattern, relative to its rms
     warnings: tuple[str, ...] = ()
 
     @property

@@ -1,0 +1,131 @@
+"""Probes built from dipoles read the antenna by reciprocity; every method must take them out again."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from nearfield.probes import MeasuredProbe, load_probe
+from nearfield.scan import Outline
+from tests.nearfield.methods.scans import (
+    ANTENNA,
+    FREQUENCY,
+    LIMIT_DB,
+    METHODS,
+    PHI,
+    RADIUS,
+    WAVELENGTH,
+    Z,
+    even_scan,
+    miss_db,
+    solve,
+    warned,
+)
+from tests.support.dipoles import Dipoles, grid, measure, on_cylinder
+
+K = 2 * np.pi / WAVELENGTH
+# In the probe's frame: +z goes to −y.
+ROLL = np.array([[1, 0, 0], [0, 0, -1], [0, 1, 0]])
+
+
+def lopsided():
+    """End-fire along +x, squinting and a little cross-polarised, so that no mirror image can pass."""
+    places = WAVELENGTH * np.array([[-0.22, 0.06, 0.1], [0, -0.1, 0], [0.2, 0.05, -0.14]])
+    moments = np.array([[0.1, 0.15j, 0.8], [0, 0.1, 1], [0.2j, 0, 0.6]])
+    return Dipoles(places, moments * np.exp(-1j * K * places[:, :1]))
+
+
+def half_wave():
+    nodes, weights = np.polynomial.legendre.leggauss(6)
+    return Dipoles(
+        np.outer(nodes * WAVELENGTH / 4, [0, 0, 1]), np.outer(weights * np.cos(nodes * np.pi / 2), [0, 0, 1j])
+    )
+
+
+def waveguide(width=0.072136, height=0.034036):
+    """The aperture's electric current, and its magnetic current as small loops."""
+    across, across_weights = np.polynomial.legendre.leggauss(5)
+    up, up_weights = np.polynomial.legendre.leggauss(3)
+    centres = np.array([[0, y * width / 2, z * height / 2] for y in across for z in up])
+    field = np.outer(across_weights * np.cos(across * np.pi / 2), up_weights).ravel()
+    step = 1e-5
+    x, z = np.eye(3)[0], np.eye(3)[2]
+    loop = 1 / (4j * K * step)
+    parts = [(0 * x, np.sqrt(1 - (WAVELENGTH / 2 / width) ** 2) * z)]
+    parts += [(side * step * x, 2 * side * loop * z) for side in (1, -1)]
+    parts += [(side * step * z, -2 * side * loop * x) for side in (1, -1)]
+    places = np.concatenate([centres + shift for shift, _ in parts])
+    return Dipoles(places, np.concatenate([np.outer(field, moment) for _, moment in parts]))
+
+
+def rolled(probe):
+    return Dipoles(probe.positions @ ROLL.T, probe.moments @ ROLL.T)
+
+
+@cache
+def scan_with(build):
+    """Scaled so that a unit plane wave from boresight reads 1."""
+    probe, phi = build(), np.radians(PHI)
+    inward = -np.column_stack([np.cos(phi), np.sin(phi), 0 * phi])
+    frames = np.stack([inward, np.cross([0, 0, 1], inward), np.tile([0, 0, 1], (len(phi), 1))], axis=1)
+    readings = [
+        sum(
+            (ANTENNA.field(FREQUENCY, on_cylinder(RADIUS, PHI, Z) + place @ frames) * (moment @ frames)).sum(
+                1
+            )
+            for place, moment in zip(one.positions, one.moments, strict=True)
+        )
+        for one in (probe, rolled(probe))
+    ]
+    boresight = probe.moments[:, 2] @ np.exp(1j * K * probe.positions[:, 0])
+    return replace(even_scan(), values=np.concatenate(readings)[None] / boresight, noise=None)
+
+
+def patterns(probe):
+    return [probe.far_field(FREQUENCY)]
+
+
+PROBES = {
+    "dipole": (half_wave, lambda: load_probe("dipole")),
+    "waveguide": (waveguide, lambda: load_probe("WR284")),
+    "measured, rolled": (lopsided, lambda: MeasuredProbe(patterns(lopsided()))),
+    "measured, both": (lopsided, lambda: MeasuredProbe(patterns(lopsided()), patterns(rolled(lopsided())))),
+}
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("name", PROBES)
+def test_the_probe_is_taken_out_in_level_and_phase(name, method):
+    build, model = PROBES[name]
+    solution = solve(scan_with(build), method, probe=model())
+    assert miss_db(solution) < LIMIT_DB[method]
+    assert solution.warnings == ()
+
+
+@pytest.mark.parametrize("build", [half_wave, waveguide, lopsided])
+def test_these_probes_matter(build):
+    assert miss_db(solve(scan_with(build), "modal"), relative=True) > -33
+
+
+def test_an_h_channel_with_its_own_gain_is_corrected_and_reported():
+    scan = scan_with(lopsided)
+    unbalanced = replace(scan, values=np.where(scan.horizontal, 0.5j, 1) * scan.values)
+    probe = MeasuredProbe(patterns(lopsided()), patterns(rolled(lopsided()).scaled(0.5j)))
+    solution = solve(unbalanced, probe=probe)
+    assert miss_db(solution) < -55
+    assert warned(solution, "-6.0 dB", "+90°")
+
+
+@pytest.mark.parametrize(
+    ("calibration", "limit_db"), [("fit", -50), pytest.param("modal", -30, marks=pytest.mark.slow)]
+)
+def test_a_probe_measured_on_this_range_narrows_the_valid_angles(calibration, limit_db):
+    on_the_rotator = replace(lopsided(), outline=Outline(0.03, 0.04))
+    scan = measure(on_the_rotator, FREQUENCY, RADIUS, *grid(-0.25, 0.36, 15, 20))
+    pattern = solve(scan, calibration).pattern
+    solution = solve(scan_with(lopsided), probe=MeasuredProbe([pattern]))
+    low, high = pattern.valid_theta_deg
+    assert solution.pattern.valid_theta_deg == pytest.approx((180 - high, 180 - low))
+    assert miss_db(solution) < limit_db
+    assert warned(solution, "probe's pattern holds only")
