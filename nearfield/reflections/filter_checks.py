@@ -19,6 +19,7 @@ _NEGLIGIBLE = 10 ** (-45 / 20)  # of the peak
 _COARSE_TO_WARN, _COARSE_TO_REFUSE = 0.15, 0.6
 # The share of the dropped power, right next to the kept modes, that marks it as the antenna's own.
 _AT_THE_EDGE = 0.7
+_NEAR_THE_RIM = 0.6  # of the outline's radius
 
 
 def check_plan(scan: NearField, outline: Outline) -> tuple[str | None, list[str]]:
@@ -58,20 +59,39 @@ def wrong_offset(stated: complex, found: complex) -> str:
     )
 
 
-def cuts_into_antenna(modes: Modes) -> str | None:
+def cuts_into_antenna(modes: Modes, centred: Complexes) -> str | None:
     """Say so if the modes to be dropped look like the antenna's own."""
-    power = modes.power(modes.measured * ~modes.keep).sum()
-    largest = modes.largest(modes.measured * ~modes.keep) / modes.largest(modes.measured)
-    edge = ~modes.keep & (np.abs(modes.orders) <= 1.15 * modes.limit + 2)
-    if largest < _NEGLIGIBLE or modes.power(modes.measured * edge).sum() < _AT_THE_EDGE * power:
+    dropped = centred * ~modes.keep
+    largest = modes.largest(dropped) / modes.largest(centred)
+    edge = np.abs(modes.orders) <= 1.15 * modes.limit + 2
+    if largest < _NEGLIGIBLE or modes.power(dropped * edge).sum() < _AT_THE_EDGE * modes.power(dropped).sum():
         return None
-    centre = modes.locate(modes.measured)[0]
     return (
-        f"the modes to be dropped ({amplitude_db(largest):.0f} dB of the peak) run on from the "
-        f"antenna's own. Either the outline's radius of {format_length(modes.outline.radius)} is too small, "
-        f"its offset is off (the readings put the antenna near {_place(centre)}), or a reflector "
-        "is too near the probe's direction to be told apart"
+        f"the modes to be dropped ({amplitude_db(largest):.0f} dB of the peak) run on from the antenna's "
+        f"own. Either the outline's radius of {format_length(modes.outline.radius)} is too small, its offset "
+        f"is off (the readings put the antenna near {_place(modes.locate(centred)[0])}), or a reflector is "
+        "too near the probe's direction to be told apart"
     )
+
+
+def outline_warnings(modes: Modes, centred: Complexes) -> list[str]:
+    """Doubts that remain about an outline once the echoes are out of `centred`."""
+    if cut := cuts_into_antenna(modes, centred):
+        return [f"The reflection filter may have cut into the antenna's pattern: {cut}."]
+    centre = modes.locate(centred)[0]
+    apart = abs(centre - modes.centre) / modes.outline.radius
+    if apart < _NEAR_THE_RIM:
+        return []
+    if apart < 1:
+        # An antenna may radiate from near its rim; that matters only if much comes from far beyond there.
+        there = modes.moved(centred, centre)
+        if there.largest(there.measured * ~there.keep) < 3 * _NEGLIGIBLE * there.largest(there.measured):
+            return []
+    return [
+        f"The readings put the antenna near {_place(centre)}, but its outline is centred on "
+        f"{_place(modes.centre)}. If that offset is wrong, the reflection filter has kept an echo that it "
+        "should have removed."
+    ]
 
 
 def largest_difference(first: FarField, second: FarField) -> float:

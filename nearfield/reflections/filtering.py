@@ -14,6 +14,7 @@ from nearfield.reflections.filter_checks import (
     cuts_into_antenna,
     largest_difference,
     misplaced,
+    outline_warnings,
     wrong_offset,
 )
 from nearfield.reflections.ghosts import Ghosts, Reflector, Tracer
@@ -26,7 +27,7 @@ from nearfield.units import format_length
 _COARSEST_STEP_DEG = 2.0  # tracing echoes sums over θ
 # Shares of the dropped power that a reflector must explain: to be believed, and to be believed even where
 # that power could be the antenna's own.
-_SURE_SHARE, _CONVINCING_SHARE = 0.1, 0.98
+_SURE_SHARE, _CONVINCING_SHARE = 0.03, 0.98
 _FAINT_DB, _POOR_DB = -45.0, -30.0  # of the peak
 
 
@@ -119,31 +120,33 @@ class _Filter:
             for one in ghosts.reflectors
             if one.share > _SURE_SHARE and abs(one.bearing_deg) > self._blind_deg
         ]
-        if not sure or (cuts_into_antenna(modes) and sure[0].share < _CONVINCING_SHARE):
+        convincing = sum(one.share for one in sure) > _CONVINCING_SHARE
+        if not sure or (cuts_into_antenna(modes, modes.measured) and not convincing):
             return None
         # Faint reflectors may only be mimicking the antenna's own modes, so the checks do without them.
         plain = ghosts if len(sure) == len(ghosts.reflectors) else tracer.refit(sure, ghosts.unexplained)
         if misplaced(modes, modes.measured - plain.modes) is not None:
             return None
         doubt = max(_echo_left(modes, ghosts), _echo_left(modes, plain))
-        if change := self._change_if_taller(solution, modes, ghosts):
-            warnings = [
-                *warnings,
+        warnings = [*warnings, *outline_warnings(modes, modes.measured - plain.modes)]
+        change, telling = self._change_if_taller(solution, modes, ghosts)
+        if telling:
+            warnings.append(
                 f"The filtered pattern changes by {amplitude_db(change):.0f} dB of its peak if the outline "
                 f"is made taller than {format_length(self.outline.height)}. Check the outline's height and "
-                "centre, and look for a radiating cable.",
-            ]
-        return self._applied(solution, modes, ghosts.modes, sure, math.hypot(doubt, 1.5 * change), warnings)
+                "centre, and look for a radiating cable."
+            )
+        return self._applied(solution, modes, ghosts.modes, sure, max(doubt, 1.5 * change), warnings)
 
-    def _change_if_taller(self, solution: Solution, modes: Modes, ghosts: Ghosts) -> float:
-        """How much the pattern moves when the fit may put sources above and below the outline, if it does."""
+    def _change_if_taller(self, solution: Solution, modes: Modes, ghosts: Ghosts) -> tuple[float, bool]:
+        """How far the pattern moves in a fit a wavelength taller, and whether that shows missing sources."""
         if solution.method != "fit":
-            return 0.0
-        outline = replace(self.outline, height=1.25 * self.outline.height + 4 * math.pi / modes.k)
+            return 0.0, False
+        outline = replace(self.outline, height=self.outline.height + 2 * math.pi / modes.k)
         try:
             taller = replace(self, scan=replace(self.scan, outline=outline))._transform(trust_outline=True)
         except InputError:  # too costly; the first fit's own misfit must serve
-            return 0.0
+            return 0.0, False
         other = Modes(taller.pattern, self.outline)
         there = Tracer(other, self.scan.radius).refit(ghosts.reflectors, ghosts.unexplained)
         change = largest_difference(
@@ -151,18 +154,18 @@ class _Filter:
             other.to_pattern((other.measured - there.modes) * other.keep),
         )
         # A taller outline has more freedom than the scan was planned for, and so errors of its own.
-        explained_db = max(taller.error.total_db, solution.error.total_db, _FAINT_DB)
-        return change if amplitude_db(change) > explained_db else 0.0
+        return change, bool(amplitude_db(change) > max(taller.error.total_db + 1, _FAINT_DB))
 
     def _untraced(self, warnings: list[str]) -> Filtered:
         solution = self._transform(trust_outline=False)
         modes = Modes(solution.pattern, self.outline)
+        # Where the filter declines, an echo stays whole, and may well be strongest among the kept modes.
         if (found := misplaced(modes, modes.measured)) is not None:
-            there = Modes(solution.pattern, replace(self.outline, offset_x=found.real, offset_y=found.imag))
-            return self._declined(solution, wrong_offset(modes.centre, found), _echo_left(there))
-        if refusal := cuts_into_antenna(modes):
-            # If that is an echo after all, more of it lies among the antenna's modes than beside them.
+            there = modes.moved(modes.measured, found)
+            return self._declined(solution, wrong_offset(modes.centre, found), 2 * _echo_left(there))
+        if refusal := cuts_into_antenna(modes, modes.measured):
             return self._declined(solution, refusal, 2 * _echo_left(modes))
+        warnings = [*warnings, *outline_warnings(modes, modes.measured)]
         return self._applied(solution, modes, 0 * modes.measured, [], _echo_left(modes), warnings)
 
     def _declined(self, solution: Solution, reason: str, doubt: float) -> Filtered:

@@ -36,7 +36,7 @@ class Modes:
     def __init__(self, pattern: FarField, outline: Outline) -> None:
         self.pattern, self.outline = pattern, outline
         self.k, self.theta = wavenumber(pattern.frequency), np.radians(pattern.theta_deg)
-        self.across = self.k * np.sin(self.theta).clip(1e-3)[:, None]
+        self.across = self.k * np.sin(self.theta).clip(1e-7)[:, None]
         self.centre = complex(outline.offset_x, outline.offset_y)
 
         given = fft.fft(np.stack([pattern.e_theta, pattern.e_phi]), norm="forward")
@@ -56,6 +56,11 @@ class Modes:
         low, high = pattern.valid_theta_deg
         outside = np.maximum(low - pattern.theta_deg, pattern.theta_deg - high)
         self.valid = np.flatnonzero(outside <= max(outside.min(), 0))
+
+    def moved(self, centred: Complexes, centre: complex) -> "Modes":
+        """The same field, for an antenna at another place."""
+        outline = replace(self.outline, offset_x=centre.real, offset_y=centre.imag)
+        return Modes(self.to_pattern(centred), outline)
 
     def centred(self, about_axis: Complexes, rows: Rows = ALL) -> Complexes:
         return np.asarray(fft.fft(fft.ifft(about_axis) * self._delay[rows].conj()))

@@ -21,7 +21,7 @@ def highest_order(size: ArrayLike) -> Floats:
     The orders beyond it hold less than −50 dB of the field of a source on the rim.
     """
     x = np.asarray(size, float)
-    return np.asarray(np.ceil(x + 2.6 * np.cbrt(x) + 0.5), float)
+    return np.asarray(np.ceil(x + 2.6 * np.cbrt(x) + 0.8), float)
 
 
 def offset_of(outline: Outline) -> float:

@@ -10,8 +10,9 @@ from nearfield.pattern import FarField
 from nearfield.reflections.separation import kept_radius
 from nearfield.sampling import Request, plan_points
 from nearfield.scan import NearField, Outline
-from tests.support.dipoles import LIGHT, positions, random_antenna, sphere
+from tests.support.dipoles import LIGHT, measure, positions, random_antenna, sphere
 from tests.support.nec import Wire
+from tests.support.nec_antennas import ANTENNAS
 
 
 def nec_post(frequency, distance, bearing_deg, height):
@@ -89,3 +90,30 @@ def _both_polarisations(frequencies, radius, phi_deg, z, values, outline):
     return NearField(
         np.array(frequencies), radius, np.tile(phi_deg, 2), np.tile(z, 2), horizontal, rows, outline
     )
+
+
+# Name -> offset, and the scatterer's distance and bearing; the simulator's panel at 3.3 GHz.
+SIMULATED_ROOMS = {
+    "ahead, 60°": ((0.18, 0.087), 0.8, 60),
+    "ahead, −100°": ((0.28, 0.1), 0.8, -100),
+    "sideways, 150°": ((-0.1, 0.28), 1.2, 150),
+}
+
+# Name -> antenna, offset, and the post's distance and bearing.
+NEC_ROOMS = {
+    "Yagi, 70°": ("lossy", (0.3, 0.12), 0.75, 70),
+    "Yagi, −110°": ("lossy", (0.3, 0.12), 0.6, -110),
+    "panel, 120°": ("panel", (0.22, 0.1), 0.6, 120),
+}
+
+
+def nec_room(name, post=True, radius=0.6):
+    """The default plan's scan of a room in `NEC_ROOMS`, and the antenna's pattern in free space."""
+    kind, offset, distance, bearing_deg = NEC_ROOMS[name]
+    antenna = ANTENNAS[kind]().moved(*offset)
+    places = planned(antenna.frequency, radius, antenna.outline)
+    if post:
+        scan = nec_scan(antenna, [nec_post(antenna.frequency, distance, bearing_deg, 1.6)], radius, *places)
+    else:
+        scan = measure(antenna, antenna.frequency, radius, *places)
+    return scan, antenna.far_field(step_deg=2)
