@@ -19,9 +19,9 @@ from drivers.errors import (
 from drivers.links import Deadline, open_serial, open_tcp, split_address
 from drivers.motion.axes import check_channels, controller_targets
 from drivers.motion.grbl_abort import Abort
-from drivers.motion.grbl_alarms import HARD_LIMIT, SOFT_LIMIT, Alarms
+from drivers.motion.grbl_alarms import SOFT_LIMIT, Alarms
 from drivers.motion.grbl_checks import ROUNDING, check_settings
-from drivers.motion.grbl_dialects import FluidNcDialect, GrblDialect, GrblHalDialect
+from drivers.motion.grbl_dialects import SOME_LIMIT, FluidNcDialect, GrblDialect, GrblHalDialect
 from drivers.motion.grbl_link import Alarm, GrblLink, Rejected, Upset
 from drivers.motion.grbl_move import AGREEING_REPORTS, Frame, Move, Place, await_ok, check_running, describe
 from drivers.protocols import Axis, DriverOptions, Finding, Identity, Positioner
@@ -214,7 +214,7 @@ class Grbl(Positioner):
         # Besides homing, which ends in an alarm when reset, only a limit makes GRBL ignore all but a reset.
         was_deaf = dialect.silent_after_limit and not (abort.status or abort.alarms or abort.restarted)
         if (closed and not self._alarms.homing_cut_short) or (was_deaf and status.state == "Alarm"):
-            self._alarms.note([HARD_LIMIT])
+            self._alarms.note([SOME_LIMIT])
         version = re.search(r"\[VER:([^:\]]*)", self._build)
         details = {
             "version": version[1].strip() if version else "",

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from drivers.errors import DriverError, LastingFault, LimitHit, PositionLost
-from drivers.motion.grbl_dialects import GrblDialect
+from drivers.motion.grbl_dialects import SOME_LIMIT, GrblDialect
 from drivers.motion.grbl_link import Alarm, Welcome
 
-HARD_LIMIT, SOFT_LIMIT, _RESET_WHILE_HOMING = 1, 2, 6
+SOFT_LIMIT, _RESET_WHILE_HOMING = 2, 6
 
 
 class Alarms:
@@ -24,11 +24,12 @@ class Alarms:
                 f"{self._name} restarted and lost its position; if that repeats, check its power"
             )
         unknown = (LastingFault, f"look it up in {self._dialect.name}'s list, then run `scanctl home`")
-        kind, text = self._dialect.alarms.get(cause.code or HARD_LIMIT, unknown)
-        fault = kind(f"{self._name} raised {f'alarm {cause.code}' if cause.code else 'an alarm'}; {text}")
+        code = cause.code or SOME_LIMIT
+        kind, text = self._dialect.alarms.get(code, unknown)
+        fault = kind(f"{self._name} raised {'an alarm' if code == SOME_LIMIT else f'alarm {code}'}; {text}")
         if kind is LimitHit and self.limit is None:
             self.limit, self._told = str(fault), False
-        self.homing_cut_short |= cause.code == _RESET_WHILE_HOMING
+        self.homing_cut_short |= code == _RESET_WHILE_HOMING
         return fault
 
     def note(self, codes: Sequence[int | None]) -> None:

@@ -12,6 +12,7 @@ from drivers.motion.grbl_link import GrblLink, Rejected, Status
 
 _Meaning = tuple[type[DriverError], str]
 _THEN_HOME = "then run `scanctl home`"
+SOME_LIMIT = -1  # in place of an alarm's code, where the controller does not say which limit it met
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class GrblDialect:
     drops_early_reset = True
     hold_hides_limit = False
     alarms: ClassVar[dict[int, _Meaning]] = {
+        SOME_LIMIT: (LimitHit, f"it met a limit switch or a soft limit: check the axes, {_THEN_HOME}"),
         1: (LimitHit, f"a limit switch tripped: find out why and free the axis, {_THEN_HOME}"),
         2: (LimitHit, f"a move would have passed a soft limit: check it with `scanctl doctor`, {_THEN_HOME}"),
         3: (PositionLost, "it was reset while moving"),
@@ -219,8 +221,7 @@ class FluidNcDialect(GrblDialect):
                 state = state or "".join(link.command("$T", halt))
         if "(ConfigAlarm)" in state:
             raise LastingFault(f"{link.name} rejects its config.yaml: send $SS in a terminal to see why")
-        # It does not say which critical alarm it is in.
-        return 1 if "(Critical)" in state else None
+        return SOME_LIMIT if "(Critical)" in state else None
 
     def _further_settings(self, link: GrblLink, letters: Collection[str], halt: Event) -> dict[str, str]:
         paths = [f"/axes/{letter.lower()}/{item}" for letter in letters for item in self._AXIS_ITEMS]
