@@ -26,7 +26,7 @@ def choose(problem: Problem, outline: Outline | None) -> tuple[str, str]:
         return "modal", f"{costly}, and the rings are at most half a wavelength apart"
     if suits(problem, "expansion", outline, _EXPANSION_MARGIN):
         return "expansion", f"{costly}, and the rings are too far apart for the modal method"
-    if cost.possible:
+    if cost.possible and problem.outline:
         return "fit", f"the grid is too sparse for the faster methods, though the fit is slow ({cost})"
     return "expansion", f"{costly}, and the expansion takes the coarsest grid of the other methods"
 

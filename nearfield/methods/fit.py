@@ -67,7 +67,7 @@ def fit_result(problem: Problem, given: Outline | None, step_deg: float, trust_o
 
 
 def _guarded(declared: Fitted) -> tuple[Fitted, Errors, tuple[float, float], list[str]]:
-    """The fit to use, its errors and valid angles, and a warning if that took sources outside the declared outline."""
+    """The fit to use, its errors and valid angles, and a warning if it took sources outside the outline."""
     problem, solver = declared.problem, declared.solver
     valid = problem.valid_angles(declared.outline)
     search = Search(problem)

@@ -145,7 +145,9 @@ class Fitted:
         strength = solver.noise / math.sqrt(solver.damping)
         antennas = [strength * currents for currents in modes.random_currents(random, _DRAWS)]
         visible = modes.visible_part(antennas)
-        noise = modes.adjoint(solver.noise * random_complex(random, len(solver.residual), _DRAWS))
+        noise = modes.adjoint(
+            self._noise_profile()[:, None] * random_complex(random, len(solver.residual), _DRAWS)
+        )
         found = solver.invert(np.concatenate([noise, -solver.damping * visible], axis=1))
         found[:, _DRAWS:] += visible
         wrong = modes.currents(found)
@@ -153,6 +155,14 @@ class Fitted:
             currents[..., _DRAWS:] -= antenna
         spectrum = self._radiate(wrong, theta)
         return spectrum.reshape(2, _DRAWS, *spectrum.shape[1:])
+
+    def _noise_profile(self) -> Floats:
+        """Each sample's rms error. Jitter in phase or position grows with the reading."""
+        power, missed = squared(self.problem.values), squared(self.solver.residual)
+        power, missed = power / power.mean(), missed / max(missed.mean(), 1e-300)
+        share = np.clip(np.mean((power - 1) * missed) / max(power.var(), 1e-12), 0, 1)
+        profile: Floats = self.solver.noise * np.sqrt(1 - share + share * power)
+        return profile
 
     def _structured_residual(self) -> float:
         """A residual that neighbouring samples share is no noise, and does not average out."""

@@ -16,6 +16,7 @@ NAMES = ("V", "H")
 _SAME_PLACE = 1e-6  # radians, and metres
 _LEAST_SAMPLES = 8
 _LEAST_PER_RING = 3
+_MOST_WAVELENGTHS = 800
 _LEAST_ARC_DEG = 60
 _OPEN_GAP = math.radians(46)
 
@@ -45,6 +46,13 @@ class Layout:
         if len(scan.z) < _LEAST_SAMPLES:
             raise InputError(
                 f"{len(scan.z)} samples are too few for a far field; scan at least two whole rings"
+            )
+        size = max(float(np.abs(scan.z).max()), scan.outline.reach if scan.outline else 0.0)
+        if size > _MOST_WAVELENGTHS * wavelength:
+            raise InputError(
+                f"the scan or the outline reaches {format_length(size)} from the origin, which is "
+                f"{size / wavelength:,.0f} wavelengths; the limit is {_MOST_WAVELENGTHS}. Check the units of "
+                "the heights and the frequency"
             )
         self.radius = scan.radius
         self._reach = scan.outline.reach if scan.outline else 0.0

@@ -37,7 +37,8 @@ def limit_warnings(problem: Problem, result: Result) -> list[str]:
 def _angle_warnings(problem: Problem, result: Result) -> list[str]:
     layout, probe, outline = problem.layout, problem.probe, problem.outline or result.outline
     low, high = problem.geometric_angles(outline)
-    reach = f"The scan's whole rings reach from z = {format_length(layout.z_low)} to {format_length(layout.z_high)}"
+    bottom, top = format_length(layout.z_low), format_length(layout.z_high)
+    reach = f"The scan's whole rings reach from z = {bottom} to {top}"
     warnings = []
     if low >= high:
         warnings.append(

@@ -142,7 +142,8 @@ def suspects(declared: Fitted, search: Search) -> Iterator[Region]:
     wider = outline.reach + max(problem.wavelength / 2, 0.4 * outline.reach)
     unexplained = min(10 * (solver.noise / problem.rms) ** 2, 1.0)
     around = Region(wider, outline.bottom - rise, outline.top + rise, unexplained)
-    low, high = min(problem.layout.z_low, around.bottom), max(problem.layout.z_high, around.top)
+    low = min(max(problem.layout.z_low, outline.bottom - 3 * problem.radius), around.bottom)
+    high = max(min(problem.layout.z_high, outline.top + 3 * problem.radius), around.top)
     along = Region(problem.wavelength / 6, low, high, unexplained)
     # A fit with few samples to spare soaks up what does not belong, so its residual understates it.
     soaked = solver.freedom > 0.4 * len(problem.values)

@@ -72,6 +72,13 @@ def test_the_damping_follows_the_noise_whether_or_not_it_was_measured():
         assert solution.residual_db == pytest.approx(noise_db - rms_db, abs=2)
 
 
+def test_the_estimate_covers_phase_jitter_which_is_strongest_in_the_beam():
+    scan = even_scan()
+    jitter = np.exp(1j * np.radians(np.random.default_rng(0).normal(0, 2, scan.z.size)))
+    solution = solve(replace(scan, values=scan.values * jitter, noise=None))
+    assert miss_db(solution) < solution.error.total_db < miss_db(solution) + 10
+
+
 def test_the_expansion_recovers_a_grid_too_coarse_for_the_modal_method():
     scan = scan_at(*grid(-TOP, TOP, 9, 30))
     modal, expansion = solve(scan, "modal"), solve(scan, "expansion")
@@ -162,6 +169,11 @@ def test_bad_options_are_refused(options, message):
 def test_a_scan_without_a_signal_is_refused(reading, message):
     with pytest.raises(InputError, match=message):
         transform(replace(even_scan(), values=np.full_like(even_scan().values, reading)))
+
+
+def test_heights_in_the_wrong_unit_are_refused():
+    with pytest.raises(InputError, match="Check the units"):
+        transform(replace(even_scan(), z=even_scan().z * 1000))
 
 
 def test_a_fit_that_would_exhaust_the_machine_is_refused():
