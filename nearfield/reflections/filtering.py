@@ -120,8 +120,7 @@ class _Filter:
             for one in ghosts.reflectors
             if one.share > _SURE_SHARE and abs(one.bearing_deg) > self._blind_deg
         ]
-        convincing = sum(one.share for one in sure) > _CONVINCING_SHARE
-        if not sure or (cuts_into_antenna(modes, modes.measured) and not convincing):
+        if not sure or (cuts_into_antenna(modes, modes.measured) and not _convincing(sure)):
             return None
         # Faint reflectors may only be mimicking the antenna's own modes, so the checks do without them.
         plain = ghosts if len(sure) == len(ghosts.reflectors) else tracer.refit(sure, ghosts.unexplained)
@@ -190,8 +189,11 @@ class _Filter:
         change_db = float(amplitude_db(modes.largest(change) / modes.largest(cleaned)))
         error = _with_misfit(solution.error, doubt)
         # What is removed from a clean scan is the transform's own error, whatever it resembles.
-        named = tuple(reflectors) if change_db > max(solution.error.total_db, _FAINT_DB) else ()
-        if error.total_db > _POOR_DB and (reflectors or amplitude_db(doubt) > _POOR_DB - 3):
+        real = change_db > solution.error.total_db or _convincing(reflectors)
+        named = tuple(reflectors) if real and change_db > _FAINT_DB else ()
+        # With a trusted outline, the transform counts what it cannot explain as noise or misfit.
+        unexplained_db = max(error.misfit_db, error.noise_db) if reflectors else amplitude_db(doubt)
+        if error.total_db > _POOR_DB and unexplained_db > _POOR_DB - 5:
             warnings = [
                 *warnings,
                 f"The filtered pattern may still be wrong by {error.total_db:.0f} dB of its peak: not all of "
@@ -213,6 +215,10 @@ class _Filter:
             solution, pattern=modes.to_pattern(cleaned), error=error, warnings=(*solution.warnings, *warnings)
         )
         return Filtered(filtered, solution.pattern, spectrum, True, description, removed_db, change_db, named)
+
+
+def _convincing(reflectors: list[Reflector]) -> bool:
+    return sum(one.share for one in reflectors) > _CONVINCING_SHARE
 
 
 def _echo_left(modes: Modes, ghosts: Ghosts | None = None) -> float:

@@ -89,7 +89,8 @@ class Modes:
     def telling_rows(self, centred: Complexes, count: int) -> Indices:
         """At most `count` valid rows, spread over where the power is."""
         running = squared(centred[:, self.valid]).sum(axis=(0, 2)).cumsum()
-        return self.valid[np.unique(np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1]))]
+        chosen = np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1])
+        return np.asarray(np.unique(self.valid[chosen]))
 
     def spectrum(self, filtered: Complexes) -> ModeSpectrum:
         before, after = (fft.fftshift(self.power(modes)) for modes in (self.measured, filtered))

@@ -42,7 +42,7 @@ class _Contour:
 
 def _contour(post: Post, counts: Sequence[int]) -> _Contour:
     if isinstance(post, Round):
-        spokes = post.radius * np.exp(2j * np.pi * np.arange(counts[0]) / counts[0], dtype=complex)
+        spokes = np.asarray(post.radius * np.exp(2j * np.pi * np.arange(counts[0]) / counts[0]), complex)
         return _Contour(np.full(counts[0], complex(post.centre)), spokes, 1j * spokes)
     anchors, shifts, velocity = [], [], []
     for start, end, count in zip(*post.sides(), counts, strict=True):

@@ -41,8 +41,9 @@ def mast_command(
         str, typer.Option(help="Find the distance at which the echo falls below this.")
     ] = "-45dB",
     suppression: Annotated[
-        str, typer.Option(help="What absorber and the probe's pattern take off the echo.")
-    ] = "0dB",
+        str | None,
+        typer.Option(help="What absorber and the probe's pattern take off the echo, such as 20dB."),
+    ] = None,
     unknowns: Annotated[int, typer.Option(help="The most that the solver may use.")] = 1000,
     out: Annotated[Path | None, typer.Option(help="A folder for maps of the field.")] = None,
     as_json: Json = False,
@@ -70,6 +71,7 @@ def mast_command(
         "--mast-radius": optional_quantity("--mast-radius", mast_radius, "length"),
         "--mast-distance": optional_quantity("--mast-distance", mast_distance, "length"),
         "--mast-angle": optional_quantity("--mast-angle", mast_angle, "angle"),
+        "--suppression": optional_quantity("--suppression", suppression, "level"),
     }
     has_mast = not posts or any(text is not None for text in (mast_radius, mast_distance, mast_angle))
     needed = ["--radius", "--mast-radius", "--mast-distance"] if has_mast else ["--radius"]
@@ -87,7 +89,7 @@ def mast_command(
         values["--radius"],
         posts,
         wanted_db=quantity("--level", level, "level"),
-        suppression_db=quantity("--suppression", suppression, "level"),
+        suppression_db=values.get("--suppression", 0.0),
         most_unknowns=unknowns,
     )
     files = []
@@ -125,6 +127,7 @@ def _complete(given: dict[str, float | None], needed: list[str], config: Path | 
                     "--mast-radius": mast.radius,
                     "--mast-distance": mast.distance,
                     "--mast-angle": mast.angle,
+                    "--suppression": mast.suppression,
                 }
             values = {name: value for name, value in known.items() if value is not None} | values
     if lacking := [name for name in needed if name not in values]:

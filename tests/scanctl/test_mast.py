@@ -22,7 +22,7 @@ analyzer = {driver = "hp8753e", address = "GPIB0::16::INSTR"}
 axes.azimuth = {controller = "manual", min = "-180deg", max = "180deg", sense = "clockwise"}
 axes.height = {controller = "manual", min = "-50cm", max = "50cm"}
 probe = {radius = "40cm"}
-mast = {radius = "3cm", distance = "80cm", angle = "20deg"}
+mast = {radius = "3cm", distance = "80cm", angle = "20deg", suppression = "15dB"}
 """
 
 
@@ -99,7 +99,7 @@ def test_maps_hold_the_field(tmp_path):
 def test_the_range_file_fills_in_what_the_options_leave_out(tmp_path):
     (tmp_path / "range.toml").write_text(RANGE_FILE)
     result = answer("--config range.toml mast --frequency 3GHz --mast-distance 1m")
-    assert result["stray_db"] == pytest.approx(stray_level_db(3e9, 0.4, 0.03, 1.0, 20), abs=1e-6)
+    assert result["stray_db"] == pytest.approx(stray_level_db(3e9, 0.4, 0.03, 1.0, 20) - 15, abs=1e-6)
 
 
 @pytest.mark.parametrize(

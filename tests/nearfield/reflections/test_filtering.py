@@ -176,6 +176,12 @@ def test_a_wrong_outline_never_gives_a_confident_wrong_pattern(scene, changes):
     assert warned or error_db(solution.pattern, scene_truth(scene)) < solution.error.total_db
 
 
+@pytest.mark.slow
+def test_a_radiating_cable_is_not_hidden_by_an_echo():
+    scene = replace(ROOM, radiating_cable=True)
+    assert any("cable" in text for text in run(restated(scene)).solution.warnings)
+
+
 def test_too_small_an_offset_is_refused_with_the_one_needed():
     filtered = run(scene_scan(simulated_room((0.03, 0.04))))
     assert not filtered.applied

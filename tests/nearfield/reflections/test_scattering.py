@@ -1,6 +1,7 @@
 import math
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,6 +16,8 @@ from nearfield.reflections.moments import MomentSolver, hankel
 from nearfield.reflections.posts import Polygon, Round, gap, rectangle
 from nearfield.reflections.series import scattered_by_round_post
 from tests.nearfield.reflections.references import errors, pulses, ring, round_posts
+from tests.nearfield.reflections.rooms import nec_post
+from tests.support.nec import WireAntenna, rod
 
 K = wavenumber(3e9)
 SOURCE = 0.25 + 0.11j
@@ -119,6 +122,19 @@ def test_a_thick_mast_reflects_as_ray_optics_says():
     to_source, to_probe, radius = 2.0, 1.5, 0.2
     spreading = 0.5 / (to_source + to_probe + 2 * to_source * to_probe / radius)
     assert stray_level_db(2e10, 0.5, radius, 2.2) == pytest.approx(10 * math.log10(spreading), abs=0.02)
+
+
+@pytest.mark.parametrize(("distance", "bearing_deg"), [(0.7, 0), (0.8, 60)])
+def test_a_dipole_beside_a_tall_rod_in_nec_is_lower_by_the_vertical_spreading(distance, bearing_deg):
+    # NEC-2 has no current variation round a wire, so this one is thin.
+    post = replace(nec_post(1.5e9, distance, bearing_deg, 4.0), radius=1e-3)
+    dipole = WireAntenna((rod(np.zeros(3), (0, 0, 1), 0.09, 5e-4, volts=1),), 1.5e9)
+    direct, both = (one.field(1.5e9, [(0.5, 0, 0)])[0, 2] for one in (dipole, dipole.with_wires(post)))
+    path = distance + abs(complex(*post.start[:2]) - 0.5)
+    flat_db = stray_level_db(1.5e9, 0.5, post.radius, distance, bearing_deg)
+    assert 20 * np.log10(abs(both / direct - 1)) == pytest.approx(
+        flat_db - 10 * np.log10(path / 0.5), abs=0.5
+    )
 
 
 def test_planning_needs_no_scipy():
