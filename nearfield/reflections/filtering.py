@@ -142,8 +142,9 @@ class _Filter:
         if solution.method != "fit":
             return 0.0, False
         outline = replace(self.outline, height=self.outline.height + 2 * math.pi / modes.k)
+        again = replace(self, scan=replace(self.scan, outline=outline), method="fit")
         try:
-            taller = replace(self, scan=replace(self.scan, outline=outline))._transform(trust_outline=True)
+            taller = again._transform(trust_outline=True)
         except InputError:  # too costly; the first fit's own misfit must serve
             return 0.0, False
         other = Modes(taller.pattern, self.outline)
