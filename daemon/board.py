@@ -15,6 +15,7 @@ from store.rows import Event, Reading
 journal = logging.getLogger("cylscan")
 
 CAVEAT = "caveat"  # the code of an event that becomes one of the result's warnings
+_MOST_RECALLED = 40_000
 NO_POSITION = dict.fromkeys(("phi_deg", "z_m", "pol", "level_db", "time_left_s"))
 
 
@@ -96,7 +97,8 @@ class Board:
 
 
 def _stored_samples(log: ScanLog) -> Iterable[SampleMessage]:
+    """Enough for a preview, and quick to read: one frequency, and only a share of a very large scan."""
     for segment in log.segments()[:1]:
-        frequencies = segment.sweep["frequencies"]
-        for reading in log.samples():
-            yield sample_message(log.scan_id, reading, frequencies, reading.mean(len(frequencies)))
+        frequency = segment.sweep["frequencies"][:1]
+        for reading in log.samples(every=log.tally().done // _MOST_RECALLED * 2 + 1):
+            yield sample_message(log.scan_id, reading, frequency, [reading.first_value()])

@@ -161,6 +161,7 @@ def control_socket(supervisor: Supervisor, operator: Operator) -> Iterator[None]
             "stop": operator.stop_everything,
             "pause": operator.pause,
             "resume": operator.resume,
+            "confirm": operator.confirm,
             "cancel": operator.cancel,
             "delete": operator.delete,
         }

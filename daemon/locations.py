@@ -65,7 +65,7 @@ def read_toml_text(path: Path) -> str:
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text.replace("\u00a0", " "))  # text copied from a web page has no-break spaces
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{source} is not valid TOML: {error}. Text and quantities go in straight quotes, as in "

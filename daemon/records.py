@@ -17,7 +17,7 @@ from daemon.probes import unpack_probe
 from daemon.scanning.anchor import AUDIBLE_SIGMAS
 from daemon.scanning.meter import noise_rms
 from nearfield.analysis import Analysis, analyse
-from nearfield.arrays import Complexes, Flags, Floats
+from nearfield.arrays import Complexes, Flags, Floats, Indices
 from nearfield.constants import wavenumber
 from nearfield.drift import Reference, correct_drift
 from nearfield.formats import write_near_field
@@ -82,7 +82,8 @@ def read_scan(state: StateFolder, scan_id: int) -> StoredScan:
 
         corrected, drift = raw, None
         if reference := _reference(log, raw):
-            corrected, drift = correct_drift(raw, rows["elapsed_s"], rows["segment"], reference)
+            stretches = _stretches(log, rows["elapsed_s"], rows["segment"])
+            corrected, drift = correct_drift(raw, rows["elapsed_s"], stretches, reference)
         options = {
             "method": scan.transform.method,
             "gate_echo_path": scan.transform.gate_echo_path,
@@ -173,17 +174,29 @@ def _reference(log: ScanLog, raw: NearField) -> Reference | None:
     count = len(raw.frequencies)
     floor = AUDIBLE_SIGMAS * _noise_at_start(log, count)
     scales: dict[str, Complexes] = {}
+    latest = np.ones(count, complex)
     times, columns, segments = [], list[Complexes](), []
-    for visit in log.extras("baseline", "reference"):
+    for visit in log.extras("baseline", "reference", "bridge"):
         sweeps = _sweeps(visit, count)
         if (np.abs(sweeps) <= floor).all():
             continue
         if visit.pol not in scales:
-            scales[visit.pol] = columns[-1] / sweeps.mean(axis=0) if columns else np.ones(count, complex)
+            scales[visit.pol] = latest / sweeps.mean(axis=0) if scales else np.ones(count, complex)
         columns += list(sweeps * scales[visit.pol])
+        latest = sweeps.mean(axis=0) * scales[visit.pol]
         times += [visit.elapsed_s] * len(sweeps)
         segments += [visit.segment] * len(sweeps)
-    return Reference(np.array(times), np.array(columns).T, np.array(segments)) if columns else None
+    if not columns:
+        return None
+    return Reference(
+        np.array(times), np.array(columns).T, _stretches(log, np.array(times), np.array(segments))
+    )
+
+
+def _stretches(log: ScanLog, elapsed: Floats, segments: Indices) -> Indices:
+    """Number the stretches between which level and phase may step; a wait for a manual roll ends one."""
+    rolls = [bridge.elapsed_s for bridge in log.extras("bridge")]
+    return segments + np.searchsorted(rolls, elapsed, side="right")
 
 
 def _settings(record: Scan, log: ScanLog) -> dict[str, Any]:
@@ -204,5 +217,5 @@ def _settings(record: Scan, log: ScanLog) -> dict[str, Any]:
         "instruments": first.instruments,
         "sweep": first.sweep,
         "scan.toml": {key: value for key, value in record.settings.items() if key not in ("name", "notes")},
-        "range.toml": {key: record.range_settings[key] for key in ("axes", "probe", "mast")},
+        "range.toml": {"axes": first.axes} | {key: record.range_settings[key] for key in ("probe", "mast")},
     }

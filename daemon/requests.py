@@ -13,18 +13,18 @@ from daemon.errors import Refused
 from daemon.planning.forecast import forecast
 from daemon.planning.plan import make_plan
 from daemon.probes import probe_files, require_usable_probe
+from daemon.scanning.children import ChildFailed, run_child
 from daemon.scanning.rig import Rig
 from daemon.scanning.sequencer import Consent
 from daemon.supervisor import Supervisor
-from drivers.errors import DriverError, Halted
+from drivers.errors import DriverError, Halted, LastingFault
 from nearfield.errors import InputError
 from nearfield.text import format_size
 from store.errors import NoSuchScan, StoreError
-from store.rows import Scan, ScanState
+from store.rows import UNFINISHED, Scan, ScanState
 
 _COME_TO_REST_S = 60.0
 _LONGEST_QUEUE = 100
-_UNFINISHED: tuple[ScanState, ...] = ("queued", "running", "transforming", "paused")
 
 
 class Operator:
@@ -65,6 +65,13 @@ class Operator:
             self._require_room(len(plan), len(scan.frequencies))
             attached = probe_files(self._config, scan)
             require_usable_probe(self._config, scan, self._scans)
+            require_usable_gate(scan)
+            if expected["manual_moves"]:
+                expected["warnings"].append(
+                    f"The scan will wait for you {expected['manual_moves']} times, the first before it"
+                    " measures anything: `scanctl status` says what to set by hand, and `scanctl resume`"
+                    " confirms it."
+                )
             expected["warnings"] += self._try_instruments(scan)
             with self._supervisor.changed:
                 if stops != self._stops:
@@ -80,7 +87,7 @@ class Operator:
                     range_settings=settings.model_dump(mode="json", exclude={"broker"}),
                 )
                 self._board.event(self._supervisor.log(scan_id), "info", "queued", f"Queued: {scan.name}")
-                ahead = [other.id for other in self._scans.in_state(*_UNFINISHED) if other.id != scan_id]
+                ahead = [other.id for other in self._scans.in_state(*UNFINISHED) if other.id != scan_id]
                 self._supervisor.announce()
         return {"scan_id": scan_id, "ahead": ahead, "not_before": not_before, **expected}
 
@@ -93,38 +100,43 @@ class Operator:
         """Stop queued scans too: nothing may start moving just after someone has called a halt."""
         with self._halting():
             self._stops += 1
-            scans = self._scans.in_state(*_UNFINISHED)
-            # The last first, so that a power cut part-way leaves none free to start.
-            for scan in reversed(scans):
-                self._record(scan, "stopped", "Stopped by the operator.")
+            scans = self._scans.in_state(*UNFINISHED)
+            self._scans.stop_all()
+            for scan in scans:
+                self._board.event(
+                    self._supervisor.log(scan.id), "info", "stopped", "Stopped by the operator."
+                )
+            self._supervisor.announce()
         return [scan.id for scan in scans]
 
     def pause(self) -> int:
-        with self._supervisor.changed:
-            state = self._board.latest["state"]
-            if state["scan_state"] == "paused":
-                return int(state["scan_id"])
-            if state["state"] not in ("running", "waiting", "transforming") or self._supervisor.has_job:
-                raise Refused("no scan is running")
-            scan = self._scan(state["scan_id"])
-            with self._halting():
-                if scan.state == "queued":
-                    self._scans.change(scan.id, "running")
+        with self._halting():
+            if scan := self._supervisor.due():
+                self._scans.change(scan.id, "running")  # a queued scan cannot be paused directly
                 self._record(scan, "paused", "Paused by the operator.")
-        return scan.id
+            paused = self._scans.in_state("paused")
+        if not paused:
+            raise Refused("no scan is running")
+        return paused[0].id
+
+    def confirm(self) -> bool:
+        """Answer the prompt for a manual axis, if there is one."""
+        with self._supervisor.changed:
+            if waiting := bool(self._supervisor.hand.prompt):
+                self._supervisor.hand.confirm()
+                self._supervisor.announce()
+        return waiting
 
     def resume(self, scan_id: int | None = None, force: bool = False) -> int:
         supervisor = self._supervisor
         with supervisor.changed:
-            if supervisor.hand.prompt and scan_id in (None, supervisor.in_hand):
-                supervisor.hand.confirm()
-                supervisor.announce()
+            if scan_id in (None, supervisor.in_hand) and self.confirm():
                 return supervisor.in_hand or 0
-            scan = self._scan(scan_id) if scan_id else self._last_unfinished()
-            supervisor.changed.wait_for(
-                lambda: supervisor.in_hand != scan.id or scan.state in ("running", "transforming"),
-                _COME_TO_REST_S,
-            )
+            scan, stops = self._scan(scan_id) if scan_id else self._last_unfinished(), self._stops
+            if scan.state not in ("running", "transforming"):
+                supervisor.changed.wait_for(lambda: supervisor.in_hand != scan.id, _COME_TO_REST_S)
+            if stops != self._stops:
+                raise Refused("the range was stopped before the scan could be resumed")
             if not self._record(scan, "queued", "Asked to resume."):
                 raise Refused(
                     f"scan {scan.id} is {scan.state}; only a paused, stopped or failed scan can be resumed"
@@ -148,7 +160,7 @@ class Operator:
     def delete(self, scan_id: int) -> int:
         with self._supervisor.changed:
             scan = self._scan(scan_id)
-            if scan.state in _UNFINISHED or scan.id == self._supervisor.in_hand:
+            if scan.state in UNFINISHED or scan.id == self._supervisor.in_hand:
                 raise Refused(f"scan {scan.id} is {scan.state}; end it first with `scanctl cancel {scan.id}`")
             for other in self._scans.all():
                 if other.settings["probe"] == f"{MEASURED_PROBE}{scan.id}":
@@ -175,6 +187,8 @@ class Operator:
             try:
                 yield
             except StoreError as error:
+                if scan := supervisor.due():
+                    supervisor.pause_when_possible(scan.id, f"halted by the operator, and {error}")
                 raise Refused(f"the range is halted, but that could not be recorded: {error}") from error
             supervisor.changed.wait_for(
                 lambda: not supervisor.has_job and (halted is None or supervisor.in_hand != halted),
@@ -202,7 +216,7 @@ class Operator:
         return candidates[0]
 
     def _require_room(self, measurements: int, frequencies: int) -> None:
-        waiting = self._scans.in_state(*_UNFINISHED)
+        waiting = self._scans.in_state(*UNFINISHED)
         if len(waiting) >= _LONGEST_QUEUE:
             raise Refused(f"{len(waiting)} scans are waiting already; cancel some first")
         needed, free = host.bytes_needed(measurements, frequencies), host.free_bytes(self._config.state)
@@ -230,9 +244,19 @@ class Operator:
         return notes
 
 
+def require_usable_gate(scan: ScanConfig) -> None:
+    if scan.transform.gate_echo_path:
+        try:
+            run_child("gate", {"settings": scan.model_dump(mode="json")})
+        except ChildFailed as error:
+            raise InputError(f"transform.gate_echo_path: {error}") from None
+
+
 def _set_up(rig: Rig, scan: ScanConfig) -> list[str]:
     rig.connect_motion()
     rig.require_fit_to_move()
+    if not all(positioner.homed or positioner.finds_home for positioner in rig.positioners.values()):
+        raise LastingFault("the axes cannot home by themselves; say where they stand (`scanctl home --help`)")
     try:
         return list(rig.configure(scan.sweep).notes)
     finally:

@@ -41,11 +41,13 @@ class Supervisor:
         self.changed = threading.Condition()  # guards the fields below, and every change of a scan's state
         self.halt = threading.Event()
         self.pulse = host.Pulse()
-        self.hand = Hand(config.settings.axes, self.halt, self.pulse, self.announce)
+        self.hand = Hand(
+            config.settings.axes, config.state.path / "manual-axes.json", self.halt, self.pulse, self.announce
+        )
         self.in_hand: int | None = None
         self.consents: dict[int, Consent] = {}
         self._job: tuple[Job, Future[Any]] | None = None
-        self._unrecorded: str | None = None  # a pause that the database would not take
+        self._unrecorded: tuple[int, str] | None = None  # a pause that the database would not take yet
         self._closing = False
         self._rig = Rig(config, self.halt, self.pulse, self.hand)
         self._thread = threading.Thread(target=self._serve, name="hardware", daemon=True)
@@ -64,7 +66,7 @@ class Supervisor:
                 self.board.event(
                     self.log(scan.id), "warning", "interrupted", "The scan was interrupted; resuming."
                 )
-                self._recall_manual_settings(scan)
+                self.hand.recall()
             else:
                 self._pause(scan.id, "the daemon was stopped or lost power during the scan; check the range")
         latest = self.scans.latest()
@@ -90,7 +92,7 @@ class Supervisor:
                 raise Refused(
                     "another command is using the instruments; wait for it, or end it with `scanctl stop`"
                 )
-            if scan_id := self.in_hand or getattr(self._due(), "id", None):
+            if scan_id := self.in_hand or getattr(self.due(), "id", None):
                 raise Refused(
                     f"scan {scan_id} is using the instruments; wait for it, or `scanctl pause` it first"
                 )
@@ -116,7 +118,7 @@ class Supervisor:
             self.changed.notify_all()
 
     def _state(self) -> StateMessage:
-        due = None if self.in_hand else self._due()
+        due = None if self.in_hand else self.due()
         paused = next(iter(self.scans.in_state("paused")), None)
         scan = self.scans.get(self.in_hand) if self.in_hand else due or paused or self.scans.latest()
         state: RangeState = "idle"
@@ -135,13 +137,13 @@ class Supervisor:
             "scan_id": scan.id if scan else None,
             "scan_name": scan.name if scan else None,
             "scan_state": scan.state if scan else None,
-            "problem": self._unrecorded or (scan.problem if scan else None),
+            "problem": self._unrecorded[1] if self._unrecorded else scan.problem if scan else None,
             "prompt": self.hand.prompt,
             "queued": [queued.id for queued in self.scans.in_state("queued")],
             "time": host.utc_now(),
         }
 
-    def _due(self) -> Scan | None:
+    def due(self) -> Scan | None:
         """The next scan to run. A paused one holds the queue: a person has to look at the range first."""
         if self.scans.in_state("paused"):
             return None
@@ -169,7 +171,7 @@ class Supervisor:
                     self._pause(scan.id, str(fault))
             except (DriverError, Halted) as fault:
                 journal.warning("%s is not ready: %s", name, fault)
-        if self.scans.latest() and not self._due():
+        if self.scans.latest() and not self.due():
             self._rig.rf_off()
 
     def _next_work(self) -> Callable[[], None] | None:
@@ -177,12 +179,18 @@ class Supervisor:
             while self._job or not self._closing:
                 if self._job:
                     return partial(self._run_job, *self._job)
-                if scan := self._due():
+                if self._unrecorded:
+                    self.pause_when_possible(*self._unrecorded)
+                if self._unrecorded:
+                    self.pulse.beat()
+                    self.changed.wait(_UNRECORDED_RETRY_S)
+                    continue
+                if scan := self.due():
                     self.halt.clear()
                     self.in_hand = scan.id
                     return partial(self._run_scan, scan)
                 # While the range stands idle, anyone may have turned a manual axis.
-                self.hand.settings.clear()
+                self.hand.forget()
                 self.pulse.beat(math.inf)
                 self.changed.wait(_TIMED_START_POLL_S if self.scans.in_state("queued") else None)
         return None
@@ -217,7 +225,7 @@ class Supervisor:
                 journal.exception("scan %d met an unexpected error", scan.id)
                 self._rig.close()
                 problem = f"an error inside cylscan ({error!r}); the daemon's log has the details"
-            self._pause_when_possible(scan.id, problem)
+            self.pause_when_possible(scan.id, problem)
         finally:
             with self.changed:
                 self.in_hand = None
@@ -228,25 +236,15 @@ class Supervisor:
         if self.change(scan_id, "paused", problem):
             self.board.event(self.log(scan_id), "error", "paused", f"Paused: {problem}")
 
-    def _pause_when_possible(self, scan_id: int, problem: str) -> None:
+    def pause_when_possible(self, scan_id: int, problem: str) -> None:
+        """If the disk will not take the pause, the range holds still until it does."""
         host.drop_ballast(self.config.state)
         with self.changed:
-            while not self._closing:
-                with suppress(StoreError):
-                    self._pause(scan_id, problem)
-                    break
-                self._unrecorded = problem
-                self.announce()
-                self.pulse.beat()
-                self.changed.wait(_UNRECORDED_RETRY_S)
-            self._unrecorded = None
-
-    def _recall_manual_settings(self, scan: Scan) -> None:
-        """Nobody is there to confirm them again, and a power cut does not turn a knob."""
-        for sample in self.log(scan.id).latest_samples(-1.0, 1):
-            kinematics = self._rig.kinematics
-            pose = kinematics.pose(sample.phi_deg + scan.settings["centre_phi"], sample.z_m, sample.pol)
-            self.hand.settings = {name: pose[name] for name in kinematics.manual}
+            self._unrecorded = scan_id, problem
+            with suppress(StoreError):
+                self._pause(scan_id, problem)
+                self._unrecorded = None
+            self.announce()
 
 
 _IN_HAND: dict[ScanState, RangeState] = {

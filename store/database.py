@@ -78,7 +78,7 @@ class Database:
 
     def _connect(self, write: bool) -> sqlite3.Connection:
         address = f"{self.path.absolute().as_uri()}?mode={'rwc' if write else 'ro'}"
-        connection = sqlite3.connect(address, uri=True, timeout=30, check_same_thread=False)
+        connection = sqlite3.connect(address, uri=True, timeout=100, check_same_thread=False)
         connection.executescript(
             "PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA cache_size = -256"
         )

@@ -25,8 +25,9 @@ from store.rows import Event, ExtraKind, PlannedPoint, Reading, Segment
 from store.tables import events, extra_readings, files, points, samples, segments
 
 _PAGE = 500
-_INSERT_SAMPLE = (
-    f"INSERT INTO samples (scan_id, {', '.join(Reading._fields)}) VALUES (?{', ?' * len(Reading._fields)})"
+_INSERT_POINT, _INSERT_SAMPLE = (
+    f"INSERT INTO {table} (scan_id, {', '.join(names)}) VALUES (?{', ?' * len(names)})"
+    for table, names in (("points", PlannedPoint._fields), ("samples", Reading._fields))
 )
 
 
@@ -38,9 +39,10 @@ class Tally(NamedTuple):
 
 
 def insert_points(connection: Connection, scan_id: int, plan: Iterable[PlannedPoint]) -> None:
-    rows = ({"scan_id": scan_id, **point._asdict()} for point in plan)
+    # Plain tuples, since a running scan cannot commit while a large plan goes in.
+    rows = ((scan_id, *point) for point in plan)
     while page := list(islice(rows, _PAGE)):
-        connection.execute(insert(points), page)
+        connection.exec_driver_sql(_INSERT_POINT, page)
 
 
 class ScanLog:
@@ -89,10 +91,11 @@ class ScanLog:
         with closing(connection):
             yield write
 
-    def samples(self) -> Iterator[Reading]:
-        return map(Reading._make, self._pages(self._select(samples, Reading._fields), "point"))
+    def samples(self, every: int = 1) -> Iterator[Reading]:
+        query = self._select(samples, Reading._fields).where(samples.c.point % every == 0)
+        return map(Reading._make, self._pages(query, "point"))
 
-    def latest_samples(self, after_s: float, count: int) -> list[Reading]:
+    def latest_samples(self, after_s: float, count: int | None = None) -> list[Reading]:
         """The newest samples taken after an elapsed time, newest first."""
         query = self._select(samples, Reading._fields).where(samples.c.elapsed_s > after_s)
         return [Reading(*row) for row in self._fetch(query.order_by(samples.c.id.desc()).limit(count))]

@@ -60,6 +60,7 @@ STEPS: tuple[str, ...] = (
         clock_synchronised BOOLEAN,
         instruments JSON NOT NULL,
         sweep JSON NOT NULL,
+        axes JSON NOT NULL,
         PRIMARY KEY (scan_id, number)
     );
     CREATE TABLE samples ({_READING_COLUMNS_1}, UNIQUE (scan_id, point));

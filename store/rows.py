@@ -10,7 +10,7 @@ ScanState = Literal[
 Polarisation = Literal["V", "H"]
 # A survey point is one of the first ring, among which the reference point is chosen.
 Role = Literal["survey", "grid", "check"]
-ExtraKind = Literal["noise", "baseline", "reference", "witness", "spot", "rejected", "withdrawn"]
+ExtraKind = Literal["noise", "baseline", "reference", "witness", "bridge", "spot", "rejected", "withdrawn"]
 
 # A state leads to itself where a restart picks the work up again.
 NEXT_STATES: dict[ScanState, tuple[ScanState, ...]] = {
@@ -23,6 +23,7 @@ NEXT_STATES: dict[ScanState, tuple[ScanState, ...]] = {
     "cancelled": (),
     "finished": (),
 }
+UNFINISHED: tuple[ScanState, ...] = ("queued", "running", "transforming", "paused")
 
 
 class Scan(NamedTuple):
@@ -57,6 +58,7 @@ class Segment(NamedTuple):
     clock_synchronised: bool | None
     instruments: dict[str, Any]
     sweep: dict[str, Any]
+    axes: dict[str, Any]
 
 
 class Reading(NamedTuple):
@@ -75,6 +77,9 @@ class Reading(NamedTuple):
     def sweeps(self, frequencies: int) -> list[list[complex]]:
         values = [complex(*pair) for pair in struct.iter_unpack("<dd", self.s21)]
         return [values[start : start + frequencies] for start in range(0, len(values), frequencies)]
+
+    def first_value(self) -> complex:
+        return complex(*struct.unpack_from("<dd", self.s21))
 
     def mean(self, frequencies: int) -> list[complex]:
         return mean_sweep(self.sweeps(frequencies))

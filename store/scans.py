@@ -8,7 +8,7 @@ from sqlalchemy import Executable, delete, func, insert, select, update
 from store.database import Database
 from store.errors import NoSuchScan
 from store.log import insert_points
-from store.rows import NEXT_STATES, PlannedPoint, Scan, ScanState
+from store.rows import NEXT_STATES, UNFINISHED, PlannedPoint, Scan, ScanState
 from store.tables import files, scans
 
 
@@ -56,6 +56,12 @@ class Scans:
         statement = update(scans).where(scans.c.id == scan_id, scans.c.state.in_(sources))
         with self._database.transaction() as connection:
             return connection.execute(statement.values(state=state, problem=problem, **columns)).rowcount == 1
+
+    def stop_all(self) -> None:
+        """Stop every scan that could still move the range, in one step."""
+        unfinished = scans.c.state.in_(UNFINISHED)
+        with self._database.transaction() as connection:
+            connection.execute(update(scans).where(unfinished).values(state="stopped", problem=None))
 
     def delete(self, scan_id: int) -> None:
         with self._database.transaction() as connection:

@@ -51,6 +51,7 @@ segments = _table(
     clock_synchronised=Boolean,
     instruments=JSON,
     sweep=JSON,
+    axes=JSON,
 )
 samples = _table("samples", **_READING)
 extra_readings = _table("extra_readings", **_READING, kind=Text)

@@ -82,7 +82,9 @@ def peak(config: RangeConfig, scan_toml: str) -> Job:
         rig.require_fit_to_move()
         with radiating(rig, scan.sweep):
             spot, level_db = prober.find_peak(rig)
-        centre = {"centre_phi": round(wrap_deg(spot.phi_deg + scan.centre_phi), 1)}
+        # An offset is stated in the frame that centre_phi sets, so with one the frame must stay.
+        turn = 0.0 if scan.antenna.offset_x or scan.antenna.offset_y else spot.phi_deg
+        centre = {"centre_phi": round(wrap_deg(scan.centre_phi + turn), 1)}
         request, (low, high) = sampling_request(scan), prober.kinematics.reach("height")
         half = (request.z_high - request.z_low) / 2 + 1e-3  # a millimetre spare, for the rounding
         if scan.height is not None and high - low > 2 * half:

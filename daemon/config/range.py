@@ -1,10 +1,11 @@
 """range.toml: the instruments, their limits, and where state is kept."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, Field, StrictBool, StrictInt, model_validator
+from pydantic import BaseModel, Field, StrictBool, StrictInt, field_validator, model_validator
 
 from daemon.config.fields import (
     Angle,
@@ -151,7 +152,7 @@ class Recovery(Section):
 
 
 class RangeSettings(Section):
-    name: str = Field(pattern=r"^[A-Za-z0-9_-]{1,40}$")
+    name: str
     state_dir: str = DEFAULT_STATE_DIR
     max_power: Power = 0.0
     time_scale: float = Field(default=1.0, gt=0, strict=True)
@@ -162,6 +163,13 @@ class RangeSettings(Section):
     mast: Mast | None = None
     recovery: Recovery = Field(default_factory=Recovery)
     broker: BrokerSettings | None = None
+
+    @field_validator("name")
+    @classmethod
+    def _fits_a_topic(cls, name: str) -> str:
+        if not re.fullmatch(r"[A-Za-z0-9_-]{1,40}", name):
+            raise ValueError("it goes into MQTT topics, so use 1 to 40 of A-Z, a-z, 0-9, - and _")
+        return name
 
     @model_validator(mode="after")
     def _wired(self) -> Self:

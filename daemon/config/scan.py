@@ -126,11 +126,13 @@ class ScanConfig(Section):
         return probe
 
     @model_validator(mode="after")
-    def _one_extent(self) -> Self:
+    def _consistent(self) -> Self:
         if (self.height is None) == (self.elevation is None):
             raise ValueError('give either height (such as "1m") or elevation (such as "30deg"), not both')
         if self.height is None and self.centre_height is not None:
             raise ValueError("centre_height needs height; with elevation, the scan is centred on the antenna")
+        if self.sampling.scheme == "sparse" and self.transform.method in ("modal", "expansion"):
+            raise ValueError(f"the {self.transform.method} method needs a grid; change it or sampling.scheme")
         return self
 
     @property

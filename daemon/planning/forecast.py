@@ -79,7 +79,8 @@ def _overhead(kinematics: Kinematics, scan: ScanConfig, plan: Plan) -> float:
         schedule.advance(plan.seconds[n])
         if schedule.due:
             visits.append(int(n))
-            schedule.visited(0.0)
+            schedule.visited()
+            schedule.note_drift(0.0)
     witnesses = 2 * float(np.median(plan.seconds)) + round_trip(
         kinematics.pose(0.0, reference["height"], "H")
     )

@@ -18,6 +18,7 @@ from nearfield.sampling import Point, Request
 from nearfield.units import format_length
 from store.rows import PlannedPoint, Polarisation, Role
 
+_UNSTAGGERED_EXTRA = 4
 _MANUAL_CHECK_SETTINGS = 2  # how many extra settings of a manual axis the check points may cost
 
 
@@ -147,8 +148,9 @@ def _suit_manual_axes(points: Sequence[Point], manual: list[str]) -> Sequence[Po
     checks = [point for point in points if point.check]
     if "azimuth" in manual and grid:
         rings = Counter(point.z for point in grid)
-        fullest = rings.most_common(1)[0][0]
-        grid = [Point(point.phi_deg, z, False) for z in rings for point in grid if point.z == fullest]
+        # Motorised rings are staggered; rings that share their angles need a few more instead.
+        count = max(rings.values()) + (_UNSTAGGERED_EXTRA if checks else 0)
+        grid = [Point(360 * n / count - 180, z, False) for z in rings for n in range(count)]
     for axis, field in (("azimuth", "phi_deg"), ("height", "z")):
         if axis in manual:
             # The settings nearest zero are the likeliest to be in the beam, where a miss shows.

@@ -10,6 +10,7 @@ class ReferenceSchedule:
     def __init__(self, scan_s: float, longest_s: float) -> None:
         self._shortest, self._longest = min(scan_s / _MOST_VISITS, longest_s), longest_s
         self._interval, self._since = self._shortest, 0.0
+        self.last_change = 0.0
 
     @property
     def due(self) -> bool:
@@ -18,9 +19,11 @@ class ReferenceSchedule:
     def advance(self, seconds: float) -> None:
         self._since += seconds
 
-    def visited(self, change: float | None) -> None:
-        """`change` is the drift since the visit before, beyond its noise; None for the first visit."""
-        if change is not None:
-            growth = min(2.0, _WANTED_CHANGE / change) if change > 0 else 2.0
-            self._interval = min(max(self._interval * growth, self._shortest), self._longest)
+    def visited(self) -> None:
         self._since = 0.0
+
+    def note_drift(self, change: float) -> None:
+        """Take the relative change over the interval just ended."""
+        growth = min(2.0, _WANTED_CHANGE / change) if change > 0 else 2.0
+        self._interval = min(max(self._interval * growth, self._shortest), self._longest)
+        self.last_change = change

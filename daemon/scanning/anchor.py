@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from daemon.config.scan import ScanConfig
 from daemon.planning.kinematics import Kinematics, wrap_deg
 from daemon.scanning.meter import Measured, Spot
-from nearfield.constants import SPEED_OF_LIGHT
+from nearfield.constants import SPEED_OF_LIGHT, wavenumber
 from store.log import ScanLog
 from store.rows import Reading
 
@@ -24,6 +24,15 @@ _NOISE_SIGMAS = 5.0
 
 def spot_of(reading: Reading) -> Spot:
     return Spot(reading.phi_deg, reading.z_m, reading.pol)
+
+
+def repeatability(scan: ScanConfig, kinematics: Kinematics) -> float:
+    """The relative change that two visits may show: the user's figure, or what coarse axes imply."""
+    k, axes = wavenumber(scan.frequencies[-1]), kinematics.axes
+    turning = k * scan.antenna.outline.reach * math.radians(axes.azimuth.tolerance) + math.radians(
+        axes.roll.tolerance
+    )
+    return max(math.pow(10, scan.checks.repeatability / 20), 0.4 * turning + 0.2 * k * axes.height.tolerance)
 
 
 def witness_spots(reference: Spot, scan: ScanConfig, kinematics: Kinematics) -> list[Spot]:
@@ -56,6 +65,18 @@ class Anchor:
         self.index = clarity.index(max(clarity))  # all comparisons are made at the clearest frequency
         self.audible = max(clarity) > AUDIBLE_SIGMAS
         self.margin = _NOISE_SIGMAS * self.noise[self.index]
+
+    @property
+    def jitter(self) -> float:
+        """The rms relative scatter between the reference's sweeps, beyond what the noise floor explains."""
+        mean = self.baseline[0].values[self.index]
+        sweeps = self.baseline[0].reading.sweeps(len(self.noise))
+        variance = sum(abs(sweep[self.index] - mean) ** 2 for sweep in sweeps) / (len(sweeps) - 1)
+        return (
+            math.sqrt(max(0.0, variance - 4 * self.noise[self.index] ** 2)) / abs(mean)
+            if self.audible
+            else 0.0
+        )
 
     @property
     def spots(self) -> list[Spot]:
@@ -91,9 +112,9 @@ class Anchor:
             or abs(change.imag) > math.radians(phase_deg) + noise
         )
 
-    def drift_since(self, earlier: Visit) -> float:
-        """The relative change of the reference up to the latest visit, less what noise explains."""
-        now, then = self.latest[0].values[self.index], earlier[0].values[self.index]
+    def drift_to(self, visit: Visit) -> float:
+        """The relative change of the reference since the latest visit, less what noise explains."""
+        now, then = visit[0].values[self.index], self.latest[0].values[self.index]
         return max(0.0, abs(now - then) - 2 * self.noise[self.index]) / (abs(then) or 1)
 
     def describe_step(self, visit: Visit) -> str:

@@ -6,9 +6,20 @@ Step counts do not show a stalled motor, and S21 alone does not show a loose cab
 from daemon.board import CAVEAT, Board
 from daemon.config.scan import ScanConfig
 from daemon.planning.kinematics import Kinematics
-from daemon.scanning.anchor import AUDIBLE_SIGMAS, Anchor, Visit, spot_of, stored_anchors, witness_spots
+from daemon.planning.schedule import ReferenceSchedule
+from daemon.scanning.anchor import (
+    AUDIBLE_SIGMAS,
+    Anchor,
+    Visit,
+    repeatability,
+    spot_of,
+    stored_anchors,
+    witness_spots,
+)
 from daemon.scanning.meter import Measured, Meter, Spot
 from daemon.scanning.rig import Rig
+from daemon.scanning.roll_wait import RollWait
+from daemon.scanning.spot_checks import still_stand
 from drivers.errors import LastingFault, PassingFault
 from store.log import ScanLog
 from store.rows import ExtraKind, Polarisation
@@ -17,8 +28,9 @@ _OVER_TIME = 2.0  # readings far apart in time repeat less well than neighbourin
 _DRIFT_STEP = (0.5, 6.0)  # dB and degrees between visits beyond which position is checked too
 _GROSS_CHANGE = 0.25  # more than drift can explain within one ring
 _REFERENCE_REPEATS = 3  # its noise passes into every sample that it corrects
+_JUMP = 4.0  # times the change over the interval before
+_JITTER_SIGMAS = 4.0
 _HOMING_ATTEMPTS = 3
-_SPOT_CHECK_AMONG = (1, 2, 3, 5, 10, 20, 40)  # the strongest of each so many samples is read again
 _NO_SIGNAL = "check that the RF cables are plugged in at the analyser, the antenna and the probe"
 
 
@@ -30,12 +42,20 @@ class Guard:
     """Serves one segment. A manual roll gives each polarisation its own anchor; otherwise they share one."""
 
     def __init__(
-        self, rig: Rig, kinematics: Kinematics, meter: Meter, log: ScanLog, board: Board, scan: ScanConfig
+        self,
+        rig: Rig,
+        kinematics: Kinematics,
+        meter: Meter,
+        log: ScanLog,
+        board: Board,
+        scan: ScanConfig,
+        schedule: ReferenceSchedule,
     ) -> None:
         self._rig, self._kinematics, self._meter = rig, kinematics, meter
-        self._log, self._board, self._scan = log, board, scan
-        self._tolerance = 10 ** (scan.checks.repeatability / 20)
+        self._log, self._board, self._scan, self._schedule = log, board, scan, schedule
         self._anchors = stored_anchors(log, meter.noise)
+        jitters = (_JITTER_SIGMAS * anchor.jitter for anchor in self._anchors.values())
+        self._tolerance = max([repeatability(scan, kinematics), *jitters])
         self._vouched_until = log.vouched_until()
         self._last_level: dict[Polarisation, float] = {}
         self._alarming_drop = 2 * AUDIBLE_SIGMAS
@@ -45,24 +65,38 @@ class Guard:
 
     def reenter(self, next_pol: Polarisation | None, *, accept_change: bool) -> Polarisation | None:
         """After a break, check the set-up and the last samples before it. Gives the polarisation checked."""
-        unvouched = self._log.latest_samples(self._vouched_until, 1)
-        pol = unvouched[0].pol if unvouched else next_pol
-        anchor = self.anchor(pol) if pol else None
-        if anchor:
+        unvouched = self._unvouched()
+        pol = unvouched[0].reading.pol if unvouched else next_pol
+        if pol and not unvouched and not self.anchor(pol):
+            # The break came between the two passes of a manual roll, and only the first has a reference.
+            pol = next((anchor.spots[0].pol for anchor in self._anchors.values() if anchor.audible), pol)
+        if anchor := self.anchor(pol) if pol else None:
             self._revisit(anchor, after_break=True, accept_change=accept_change)
         else:
-            self._spot_check(self._unvouched(_SPOT_CHECK_AMONG[-1]), 1, self._tolerance)
+            self._spot_check(unvouched, 1, self._tolerance)
         return pol
 
-    def checkpoint(self, pol: Polarisation) -> float | None:
-        """Vouch for the samples so far. Gives the drift since the visit before, if there was one."""
+    def roll(self, pol: Polarisation, next_pol: Polarisation) -> None:
+        """Have the probe rolled by hand, without losing track of level and phase."""
         anchor = self.anchor(pol)
-        if anchor is None:
+        if self.anchor(next_pol) or not anchor or not anchor.audible:
+            self.reenter(next_pol, accept_change=False)
+            return
+        while True:
+            wait = RollWait(self._rig, self._meter, self._meter.read(anchor.spots[0]))
+            self._rig.hand.set({"roll": self._kinematics.pose(0, 0, next_pol)["roll"]}, wait.keep_up)
+            if reading := wait.reading():
+                self._log.add_extras(("bridge", reading))
+                return
+            text = f"The drift since the probe was disturbed is unknown, so one more {pol} reading is needed."
+            self._board.event(self._log, "warning", "roll-again", text)
+            self._revisit(anchor, after_break=True, accept_change=False)
+
+    def checkpoint(self, pol: Polarisation) -> None:
+        if anchor := self.anchor(pol):
+            self._revisit(anchor, after_break=False, accept_change=False)
+        else:
             self._establish(pol)
-            return None
-        before = anchor.latest
-        self._revisit(anchor, after_break=False, accept_change=False)
-        return anchor.drift_since(before)
 
     def fell_silent(self, measured: Measured) -> bool:
         """Whether a strong signal has just dropped into the noise, as when a cable comes out."""
@@ -78,7 +112,7 @@ class Guard:
 
     def _establish(self, pol: Polarisation) -> None:
         """Choose the reference among the first ring's samples, and prove its position by homing."""
-        surveyed = self._unvouched(100_000)
+        surveyed = self._unvouched()
         strongest = max(surveyed, key=lambda measured: max(map(abs, measured.values)))
         reference = spot_of(strongest.reading)
         visit = self._visit([reference, *witness_spots(reference, self._scan, self._kinematics)])
@@ -87,6 +121,7 @@ class Guard:
             self._tolerate_silence(pol)
             self._accept("baseline", visit)
             return
+        self._tolerance = max(self._tolerance, _JITTER_SIGMAS * anchor.jitter)
         # Nothing else would show a cable plugged in, or an antenna knocked, part-way round this ring.
         self._spot_check(surveyed[::-1], 1, _GROSS_CHANGE)
         if self._rig.finds_home:
@@ -136,13 +171,24 @@ class Guard:
         if self._changed(anchor, visit):
             self._handle_change(anchor, visit, after_break=after_break, accept=accept_change)
             return
-        if not after_break and self._moved(anchor, visit, first):
+        if self._moved(anchor, visit, first):
             raise self._lost_steps()
         if after_break:
             # Homing has wiped out any lost steps, but they add up, so the newest samples show them all.
-            drift = anchor.factor(visit, anchor.latest)
-            self._spot_check(self._unvouched(_SPOT_CHECK_AMONG[-1]), drift, _OVER_TIME * self._tolerance)
+            self._spot_check(
+                self._unvouched(), anchor.factor(visit, anchor.latest), _OVER_TIME * self._tolerance
+            )
+        else:
+            self._require_gradual(anchor, visit)
         self._accept("reference", visit)
+
+    def _require_gradual(self, anchor: Anchor, visit: Visit) -> None:
+        """Interpolation mends drift, but would smear a jump, such as a knocked cable gives."""
+        change, usual = anchor.drift_to(visit), max(self._schedule.last_change, self._tolerance)
+        self._schedule.note_drift(change)
+        if change > _JUMP * usual:
+            self._withdraw("the level or phase jumped while they were taken")
+            raise PassingFault(f"the signal jumped by {anchor.describe_step(visit)}; check the connectors")
 
     def _handle_change(self, anchor: Anchor, visit: Visit, *, after_break: bool, accept: bool) -> None:
         reshaped = anchor.reshaped(visit, anchor.baseline, _OVER_TIME * self._tolerance)
@@ -154,7 +200,8 @@ class Guard:
         if not accept:
             raise LastingFault(
                 f"the set-up has changed: {found}. If the antenna, the probe or a cable was moved, put it "
-                "back, or start a new scan; to go on regardless, use `scanctl resume --force`"
+                "back, or start a new scan (with a looser checks.repeatability, if nothing was moved); to go "
+                "on regardless, use `scanctl resume --force`"
             )
         text = (
             f"The scan was resumed by force after {found}. If the antenna or the probe moved, the pattern is"
@@ -173,23 +220,9 @@ class Guard:
         return reshaped or anchor.stepped(visit, before_homing, *(2 * step for step in _DRIFT_STEP))
 
     def _spot_check(self, samples: list[Measured], drift: complex, tolerance: float) -> None:
-        """Measure a few of these again, the first most densely; each may have seen any part of `drift`."""
-        if not samples:
-            return
-        noise = self._meter.noise
-        index = max(range(len(noise)), key=lambda n: max(abs(m.values[n]) for m in samples) / (noise[n] or 1))
-        strongest = max(abs(measured.values[index]) for measured in samples)
-        chosen = (max(samples[:count], key=lambda m: abs(m.values[index])) for count in _SPOT_CHECK_AMONG)
-        for then in dict.fromkeys(measured.reading for measured in chosen):
-            now = self._meter.read(spot_of(then), then.point)
-            self._log.add_extras(("spot", now.reading))
-            value = then.mean(len(noise))[index]
-            miss = min(
-                abs(now.values[index] - factor * value) for factor in (drift ** (n / 32) for n in range(33))
-            )
-            if miss > 6 * noise[index] + tolerance * max(abs(value), strongest / 10):
-                self._withdraw("one of them read differently when it was measured again")
-                raise LostSteps("samples did not repeat")
+        if not still_stand(self._meter, self._log, samples, drift, tolerance):
+            self._withdraw("one of them read differently when it was measured again")
+            raise LostSteps("samples did not repeat")
 
     def _lost_steps(self) -> LostSteps:
         self._withdraw("homing showed that an axis had lost steps")
@@ -201,8 +234,8 @@ class Guard:
             self._board.event(self._log, "warning", "withdrawn", text)
             self._board.show_scan(self._log)
 
-    def _unvouched(self, count: int) -> list[Measured]:
-        readings = self._log.latest_samples(self._vouched_until, count)
+    def _unvouched(self) -> list[Measured]:
+        readings = self._log.latest_samples(self._vouched_until)
         return [Measured(reading, reading.mean(self._meter.frequencies)) for reading in readings]
 
     def _visit(self, spots: list[Spot]) -> Visit:
@@ -212,6 +245,7 @@ class Guard:
         reference, *witnesses = (measured.reading for measured in visit)
         self._log.add_extras((kind, reference), *(("witness", witness) for witness in witnesses))
         self._vouched_until = reference.elapsed_s
+        self._schedule.visited()
         if kind == "baseline":
             self._anchors[reference.pol] = Anchor(visit, visit, self._meter.noise)
         self._anchors[reference.pol].latest = visit

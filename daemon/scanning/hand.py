@@ -1,29 +1,38 @@
 """Axes that a person moves."""
 
+import json
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
 from threading import Event
 
 from daemon.config.range import Axes
 from daemon.host import Pulse
-from daemon.planning.kinematics import format_position
+from daemon.planning.kinematics import Pose, format_position
 from drivers.errors import Halted
+from nearfield.text import write_atomically
 
 
 class Hand:
-    """Asks for each new setting and waits until `confirm` is called from another thread."""
+    """Asks for each new setting and waits until `confirm` is called from another thread.
 
-    def __init__(self, axes: Axes, halt: Event, pulse: Pulse, on_change: Callable[[], None]) -> None:
-        self._axes, self._halt, self._pulse, self._on_change = axes, halt, pulse, on_change
+    Confirmed settings are kept in the file `memo`, for a scan that resumes with nobody there to ask.
+    """
+
+    def __init__(
+        self, axes: Axes, memo: Path, halt: Event, pulse: Pulse, on_change: Callable[[], None]
+    ) -> None:
+        self._axes, self._memo, self._halt, self._pulse, self._on_change = axes, memo, halt, pulse, on_change
         self._confirmed = Event()
-        self.settings: dict[str, float] = {}
+        self.settings: Pose = {}
         self.prompt: str | None = None
 
-    def set(self, targets: Mapping[str, float]) -> None:
+    def set(self, targets: Mapping[str, float], meanwhile: Callable[[], None] = lambda: None) -> None:
         changes = {name: target for name, target in targets.items() if self.settings.get(name) != target}
         if not changes:
             return
-        for name in changes:
-            self.settings.pop(name, None)
+        settings = self.settings | changes
+        self.forget()
         self._confirmed.clear()
         self.prompt = f"Set {' and '.join(map(self._describe, changes.items()))}, then run `scanctl resume`."
         try:
@@ -32,7 +41,10 @@ class Hand:
                 self._pulse.beat()
                 if self._halt.is_set():
                     raise Halted
-            self.settings |= changes
+                meanwhile()
+            self.settings = settings
+            with suppress(OSError), write_atomically(self._memo) as partial:
+                partial.write_text(json.dumps(settings))
         finally:
             self.prompt = None
             self._on_change()
@@ -41,10 +53,16 @@ class Hand:
         self.prompt = None
         self._confirmed.set()
 
+    def forget(self) -> None:
+        self.settings = {}
+        self._memo.unlink(missing_ok=True)
+
+    def recall(self) -> None:
+        with suppress(OSError, ValueError):
+            self.settings = json.loads(self._memo.read_text())
+
     def _describe(self, setting: tuple[str, float]) -> str:
         name, position = setting
-        meaning = {self._axes.roll.vertical: " (probe V)", self._axes.roll.horizontal: " (probe H)"}
-        return (
-            f"{name} to"
-            f" {format_position(name, position)}{meaning.get(position, '') if name == 'roll' else ''}"
-        )
+        meanings = {self._axes.roll.vertical: " (probe V)", self._axes.roll.horizontal: " (probe H)"}
+        meaning = meanings.get(position, "") if name == "roll" else ""
+        return f"{name} to {format_position(name, position)}{meaning}"

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from statistics import fmean, median
 from typing import NamedTuple
@@ -92,7 +92,7 @@ class Meter:
                 if not self._confirm and not unmatched and self._plausible(sweep):
                     return [sweep]
                 for earlier in unmatched:
-                    if any(earlier) and self._agree(earlier, sweep):
+                    if any(earlier) and self.agree(earlier, sweep):
                         unmatched.remove(earlier)
                         self._strongest = max(self._strongest, *map(abs, sweep))
                         return [earlier, sweep]
@@ -104,11 +104,16 @@ class Meter:
         self._previous = level
         return previous / _DROP_RATIO < level < self._strongest * _SPIKE_RATIO
 
-    def _agree(self, first: Values, second: Values) -> bool:
+    def agree(self, first: Values, second: Values) -> bool:
         return all(
             abs(a - b) <= _AGREEMENT_SIGMAS * noise + _AGREEMENT_FRACTION * abs(a)
             for a, b, noise in zip(first, second, self.noise, strict=True)
         )
+
+    def restamp(self, reading: Reading, sweeps: Iterable[Values]) -> Reading:
+        """The same position, with other sweeps and the present time."""
+        elapsed = time.monotonic() - self._epoch
+        return reading._replace(segment=self._segment, time=utc_now(), elapsed_s=elapsed, s21=pack(sweeps))
 
     def _record(self, spot: Spot, point: int | None, sweeps: Sequence[Values]) -> Reading:
         pose = self._rig.where()

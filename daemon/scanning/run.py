@@ -8,7 +8,7 @@ from daemon.board import CAVEAT, Board
 from daemon.config.range import RangeConfig
 from daemon.config.scan import ScanConfig
 from daemon.planning.kinematics import Kinematics
-from daemon.planning.plan import arrange, sampling_request
+from daemon.planning.plan import arrange, require_safe, sampling_request
 from daemon.scanning.children import ChildFailed, run_child
 from daemon.scanning.rig import Rig
 from daemon.scanning.sequencer import Consent, Sequencer
@@ -56,6 +56,7 @@ class ScanRun:
             self._give_up("failed" if hopeless else "paused", str(error))
 
     def _measure(self, consent: Consent) -> None:
+        require_safe(self._config.settings, self._scan)  # range.toml may have changed since it was queued
         sequencer = Sequencer(self._rig, self._board, self._log, self._config.settings, self._scan, consent)
         sequencer.acquire()
         while self._scan.sampling.scheme == "sparse" and self._extend_if_check_fails():
@@ -104,10 +105,13 @@ class ScanRun:
         plan = arrange(
             kinematics, scan, further, kinematics.pose(last.phi_deg, last.z_m, last.pol), survey=False
         )
-        added = len(plan) // len(scan.polarisations)
-        if added > budget:  # sharing manual settings between rings can add points
+        # Sharing manual settings between rings can add points, or land on measured ones.
+        taken = {(point.phi_deg, point.z_m) for point in planned}
+        fresh = [point for point in plan.rows(last.number + 1) if (point.phi_deg, point.z_m) not in taken]
+        added = len(fresh) // len(scan.polarisations)
+        if added > budget:
             return 0
-        self._log.add_points(plan.rows(len(planned)))
+        self._log.add_points(fresh)
         return added
 
     def _finish(self, result: dict[str, Any]) -> None:

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import asdict, dataclass
+from typing import Any
 
 from daemon import host
 from daemon.board import CAVEAT, Board, sample_message
@@ -23,6 +24,7 @@ from store.rows import PlannedPoint, Polarisation, Segment
 
 _MOST_STALLS = 3  # in a row; a motor that keeps stalling should not be driven all night
 _PACE_PRIOR_S = 60.0
+_GEOMETRY_KEYS = ("sense", "origin", "scale", "vertical", "horizontal")
 
 
 @dataclass
@@ -47,8 +49,9 @@ class Sequencer:
         self._recovery, self._scan, self._consent = settings.recovery, scan, consent
         self._kinematics = Kinematics(settings.axes, scan.centre_phi)
         self._guarded = uses_reference(scan, self._kinematics)
+        self._schedule = ReferenceSchedule(log.tally().seconds, scan.checks.reference_interval)
         self._fresh = True
-        self._failures = self._stalls = 0
+        self._failures = self._stalls = self._most_done = 0
 
     def acquire(self) -> None:
         """Return once every point is stored and vouched for; raise Halted or LastingFault otherwise."""
@@ -63,13 +66,16 @@ class Sequencer:
 
     def _back_off(self, fault: PassingFault) -> None:
         self._rig.stop_axes()
+        # Only new ground counts as progress: samples that were taken and then withdrawn do not.
+        if (done := self._log.tally().done) > self._most_done:
+            self._most_done, self._failures = done, 0
         self._failures += 1
         self._stalls += isinstance(fault, LostSteps)
         if self._stalls > _MOST_STALLS:
             raise LastingFault(
-                f"{fault}, {self._stalls} times in a row. Look for something that binds an axis or pulls on"
-                " the cable, or lower its speed and acceleration; `scanctl doctor --move` measures"
-                " repeatability"
+                f"{fault}, {self._stalls} times in a row. Look for something that binds an axis or pulls on "
+                "the cable, or lower its speed and acceleration. If `scanctl doctor --move` finds the axes "
+                "sound, scan again with a looser checks.repeatability"
             )
         if self._failures > self._recovery.retries:
             raise LastingFault(f"{fault} (tried {self._failures} times)")
@@ -91,38 +97,34 @@ class Sequencer:
             meter.measure_noise(Spot(first.phi_deg, first.z_m, first.pol))
         guard, pol = None, None
         if self._guarded:
-            guard = Guard(self._rig, self._kinematics, meter, self._log, self._board, self._scan)
+            guard = Guard(
+                self._rig, self._kinematics, meter, self._log, self._board, self._scan, self._schedule
+            )
             pol = guard.reenter(first.pol if first else None, accept_change=self._consent.changed_setup)
         self._consent.changed_setup = False
 
         reporter = _Reporter(self._board, self._log, frequencies, self._rig.time_scale)
-        schedule = ReferenceSchedule(self._log.tally().seconds, self._scan.checks.reference_interval)
         with self._log.sample_writer() as store_sample:
             for point in self._log.missing_points():
                 if guard and pol:
                     rolled = bool(self._kinematics.manual) and point.pol != pol
-                    due = schedule.due or not guard.anchor(pol)
+                    due = self._schedule.due or not guard.anchor(pol)
                     if rolled or (due and point.role != "survey"):
-                        schedule.visited(self._checkpoint(guard, pol))
+                        self._checkpoint(guard, pol)
                     if rolled:
-                        guard.reenter(point.pol, accept_change=False)
+                        guard.roll(pol, point.pol)
                 pol = point.pol
                 measured = self._measure(point, meter, guard)
                 store_sample(measured.reading)
                 reporter.announce(point, measured)
-                schedule.advance(point.seconds)
-                # Samples that may yet be withdrawn prove nothing about a fault that withdraws them.
-                if not guard or guard.anchor(pol):
-                    self._failures = 0
+                self._schedule.advance(point.seconds)
         if guard and pol:
             self._checkpoint(guard, pol)
 
-    def _checkpoint(self, guard: Guard, pol: Polarisation) -> float | None:
-        if not self._unvouched():
-            return None
-        change = guard.checkpoint(pol)
-        self._stalls = 0
-        return change
+    def _checkpoint(self, guard: Guard, pol: Polarisation) -> None:
+        if self._unvouched():
+            guard.checkpoint(pol)
+            self._stalls = 0
 
     def _measure(self, point: PlannedPoint, meter: Meter, guard: Guard | None) -> Measured:
         spot = Spot(point.phi_deg, point.z_m, point.pol)
@@ -139,9 +141,9 @@ class Sequencer:
         self._consent.past_limit = False
         self._rig.require_fit_to_move()
         applied = self._rig.configure(self._scan.sweep)
-        earlier = self._log.segments()
+        earlier, geometry = self._log.segments(), self._kinematics.axes.model_dump(mode="json")
         if earlier:
-            self._require_same_sweep(earlier[0], applied)
+            self._require_same_setup(earlier[-1], applied, geometry)
         for note in () if earlier else applied.notes:
             self._board.event(self._log, "warning", "analyzer", note)
         if self._fresh or not self._rig.homed:
@@ -149,25 +151,33 @@ class Sequencer:
             self._rig.home(again=self._fresh)
             self._fresh = False
         facts = host.utc_now(), host.boot_id(), host.clock_synchronised()
-        segment = Segment(len(earlier), *facts, self._rig.identities, asdict(applied))
+        segment = Segment(len(earlier), *facts, self._rig.identities, asdict(applied), geometry)
         self._log.add_segment(segment)
         return segment
 
-    def _require_same_sweep(self, first: Segment, applied: AppliedSweep) -> None:
-        pairs = zip(first.sweep["frequencies"], applied.frequencies, strict=True)
+    def _require_same_setup(self, last: Segment, applied: AppliedSweep, axes: dict[str, Any]) -> None:
+        pairs = zip(last.sweep["frequencies"], applied.frequencies, strict=True)
         if not all(math.isclose(then, now, rel_tol=1e-6) for then, now in pairs):
             raise LastingFault(
                 "the analyser now sets other frequencies than when the scan began; use the same one"
             )
-        if first.sweep["corrected"] != applied.corrected:
-            found = (
-                f"the analyser's calibration is now {'on' if applied.corrected else 'off'}, unlike at the"
-                " start"
+        changes = [
+            f"axes.{name}.{key} in range.toml was {then[key]} and is now {axes[name][key]}"
+            for name, then in last.axes.items()
+            for key in _GEOMETRY_KEYS
+            if then.get(key) != axes[name].get(key)
+        ]
+        if last.sweep["corrected"] != applied.corrected:
+            changes.append(
+                f"the analyser's calibration has been switched {'on' if applied.corrected else 'off'}"
             )
-            if not self._consent.changed_setup:
-                raise LastingFault(f"{found}; restore it, or go on regardless with `scanctl resume --force`")
+        if changes and not self._consent.changed_setup:
+            raise LastingFault(
+                f"{'; '.join(changes)}. Restore that, or go on regardless with `scanctl resume --force`"
+            )
+        if changes:
             self._board.event(
-                self._log, "warning", CAVEAT, f"The scan was resumed by force although {found}."
+                self._log, "warning", CAVEAT, f"The scan was resumed by force: {'; '.join(changes)}."
             )
 
 

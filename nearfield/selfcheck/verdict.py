@@ -18,6 +18,8 @@ _NOISE_GAIN = 1.6
 _FALSE_ALARMS = 1e-3
 # A check that allows a miss this large proves nothing.
 _BLIND_DB = -20.0
+_NARROW_DB = 6.0
+_CLEARLY_BETTER_DB = 3.0
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,16 @@ def check_scan(
         explained.append(_explain(outcome, probe, explained[-1].enlarged if explained else None))
         if explained[-1].excess_db > 0:
             return _word(explained[-1], scan, accuracy_db)
-    return _word((explained or outcomes)[0], scan, accuracy_db)
+    return _word(explained[0] if explained else _second_look(outcomes[0], probe), scan, accuracy_db)
+
+
+def _second_look(outcome: _Outcome, probe: Probe | None) -> _Outcome:
+    """An echo mostly mimics the antenna, so a narrow pass can hide a far larger error in the pattern."""
+    trial = outcome.trial
+    if outcome.excess_db < -_NARROW_DB or outcome.miss_db <= trial.noise_db:
+        return outcome
+    better = _explain(outcome, probe, None)
+    return better if better.miss_db < outcome.miss_db - _CLEARLY_BETTER_DB else outcome
 
 
 def _split(scan: NearField, is_check: Flags, row: int, accuracy_db: float) -> _Trial | None:

@@ -200,13 +200,15 @@ def _ask(ctx: typer.Context, verb: str, **arguments: Any) -> Any:
         warn(text)
         if sys.stdin.isatty():
             input("Or press Enter here. ")
-            client.call("resume")
+            client.call("confirm")
 
     return client.call(verb, prompt, **arguments)
 
 
 def _scan_text(path: Path | None) -> str | None:
-    return None if path is None else read_toml_text(path)
+    from scanctl.scan_file import read_scan_file
+
+    return None if path is None else read_scan_file(path)[0]
 
 
 def _pose(azimuth: str | None, height: str | None, roll: str | None) -> dict[str, float]:

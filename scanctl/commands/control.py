@@ -34,13 +34,11 @@ def start_command(
       scanctl start scan.toml --wait
       scanctl start scan.toml --at 22:30
     """
-    from daemon.config.scan import parse_scan
-    from daemon.locations import read_toml_text
     from nearfield.units import format_duration
+    from scanctl.scan_file import read_scan_file
     from scanctl.times import local_time, parse_start_time
 
-    text = read_toml_text(scan_file)
-    parse_scan(text, str(scan_file))  # here, so that an error names the file
+    text, _ = read_scan_file(scan_file)
     not_before = None if at is None else parse_start_time(at)
     client = Client.find(ctx.obj)
     answer = client.call("start", scan_toml=text, not_before=not_before)
@@ -178,7 +176,7 @@ def _report(answer: dict[str, Any], text: str, as_json: bool) -> None:
 
 def _wait(client: Client, scan_id: int | None, as_json: dict[str, Any] | None) -> None:
     """Wait for one scan, or for the whole queue. `as_json` is printed with the outcome added."""
-    prompt = None
+    prompt, queued = None, None
     while True:
         status = _patiently(lambda: client.call("status"))
         in_hand = status["state"] not in ("idle", "busy")
@@ -190,10 +188,13 @@ def _wait(client: Client, scan_id: int | None, as_json: dict[str, Any] | None) -
             break
         if status["prompt"] and status["prompt"] != prompt:
             warn(status["prompt"])
-        prompt = status["prompt"]
+        prompt, queued = status["prompt"], status["queued"]
         time.sleep(_POLL_S)
 
-    scan_id = status["scan_id"] if status["state"] == "paused" or scan_id is None else scan_id
+    if status["state"] == "paused":
+        scan_id = status["scan_id"]
+    # A scan that was still queued a moment ago has been stopped or cancelled without a turn.
+    scan_id = scan_id or (queued[-1] if queued else status["scan_id"])
     outcome: dict[str, Any] = client.call("scan", scan_id=scan_id) if scan_id else {"scan_id": None}
     if as_json is not None:
         say_json(outcome | as_json)

@@ -20,13 +20,12 @@ def plan_command(
       scanctl plan scan.toml
     """
     from daemon.config.range import load_range
-    from daemon.config.scan import parse_scan
-    from daemon.locations import read_toml_text
     from daemon.planning.forecast import compare_schemes, forecast
     from daemon.planning.plan import make_plan
     from nearfield.units import format_duration, format_frequency, format_length
+    from scanctl.scan_file import read_scan_file
 
-    scan = parse_scan(read_toml_text(scan_file), str(scan_file))
+    _, scan = read_scan_file(scan_file)
     settings = load_range(ctx.obj).settings
     plan = forecast(settings, scan, make_plan(settings, scan))
     plan["schemes"] = compare_schemes(settings, scan)

@@ -11,11 +11,12 @@ from daemon.config.scan import ScanConfig, parse_scan
 from daemon.config.starter import write_starter_files
 from daemon.config.writing import scan_text, with_top_level_keys
 from daemon.errors import Refused
-from daemon.locations import NoRangeFile, find_config, read_toml_text
+from daemon.locations import NoRangeFile, find_config
 from daemon.planning.plan import make_plan
 from drivers import registry
 from nearfield.errors import InputError
 from nearfield.units import parse_quantity
+from scanctl.scan_file import read_scan_file
 from scanctl.times import parse_start_time
 from tests.support.fakes import RANGE, SCAN
 
@@ -107,10 +108,13 @@ def test_a_sweep_is_expanded_and_survives_storage():
 @pytest.mark.parametrize(
     ("mark", "encoding"), [(codecs.BOM_UTF8, "utf-8"), (codecs.BOM_UTF16_LE, "utf-16-le"), (b"", "cp1252")]
 )
-def test_files_saved_by_notepad(tmp_path, mark, encoding):
+def test_files_saved_by_notepad(tmp_path, capsys, mark, encoding):
     text = scan_text("Größe 30°")
-    (tmp_path / "scan.toml").write_bytes(mark + text.replace("\n", "\r\n").encode(encoding))
-    assert parse_scan(read_toml_text(tmp_path / "scan.toml")) == parse_scan(text)
+    (tmp_path / "scan.toml").write_bytes(
+        mark + text.replace("\n", "\r\n").replace(" =", "\u00a0=").encode(encoding)
+    )
+    assert read_scan_file(tmp_path / "scan.toml")[1] == parse_scan(text)
+    assert ("Windows-1252" in capsys.readouterr().err) == (encoding == "cp1252")
 
 
 def test_the_range_file_is_sought_in_order(tmp_path, monkeypatch):

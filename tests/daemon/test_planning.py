@@ -72,7 +72,7 @@ def test_a_sparse_plan_shares_its_angles_when_they_are_set_by_hand():
     _, motorised, _ = poses(SCAN)
     fullest = np.unique(motorised.z[~motorised.check & motorised.horizontal], return_counts=True)[1].max()
     plan = expected(axes={"azimuth": MANUAL})
-    assert plan["manual_moves"] <= fullest + 2 and plan["check_points"] > 0
+    assert plan["manual_moves"] <= fullest + 4 + 2 and plan["check_points"] > 0
     assert any("reference point" in warning for warning in plan["warnings"])
 
 

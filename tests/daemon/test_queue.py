@@ -1,7 +1,10 @@
 """The queue, and what an operator can do to it."""
 
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
@@ -14,8 +17,9 @@ from daemon.scanning.children import ChildFailed
 from drivers.errors import Halted
 from drivers.protocols import Finding
 from nearfield.errors import InputError
+from scanctl.commands.control import _wait
 from store.errors import StoreError
-from tests.support.fakes import SCAN, SMALL_SCAN, FakePositioner, World, desk, once
+from tests.support.fakes import SCAN, SMALL_SCAN, FakeAnalyzer, FakePositioner, World, desk, once
 from tests.support.programs import eventually
 
 pytestmark = pytest.mark.usefixtures("no_transform")
@@ -279,3 +283,44 @@ def test_motion_never_leaves_the_limits(tmp_path_factory, limits, commands, sens
         for name, position in move.items():
             low, span, _ = limits[name]
             assert low <= position <= low + span, (name, position)
+
+
+def test_a_stop_beats_a_resume_that_was_still_waiting(tmp_path, world, monkeypatch):
+    with desk(tmp_path, world) as daemon, ThreadPoolExecutor() as pool:
+        start_and_hold(daemon, world)
+        rf_may_go_off = threading.Event()
+        monkeypatch.setattr(FakeAnalyzer, "rf_off", lambda _: rf_may_go_off.wait(60))
+        for request, state in (("pause", "pausing"), ("resume", "pausing"), ("stop", "stopping")):
+            pool.submit(getattr(daemon.operator, request))
+            daemon.settle(state)
+            time.sleep(0.2)
+        rf_may_go_off.set()
+        pool.shutdown()
+        assert (daemon.settle()["done"], states(daemon)) == (40, ["stopped"])
+
+
+def test_a_stop_that_cannot_be_recorded_still_holds(tmp_path, world, monkeypatch):
+    def full(*_):
+        raise StoreError("the disk is full")
+
+    with desk(tmp_path, world) as daemon:
+        start_and_hold(daemon, world)
+        monkeypatch.setattr("store.scans.Scans.stop_all", full)
+        with pytest.raises(Refused, match="halted"):
+            daemon.operator.stop()
+        assert (daemon.settle()["done"], states(daemon)) == (40, ["paused"])
+
+
+def test_wait_fails_if_the_queued_scan_it_waited_for_never_ran(tmp_path, world):
+    with desk(tmp_path, world) as daemon:
+        daemon.run()
+        daemon.operator.queue(SMALL_SCAN, not_before="2100-01-01T00:00:00+00:00")
+        threading.Timer(0.3, daemon.operator.stop).start()
+        verbs = {"status": daemon.operator.status, "scan": daemon.operator.scan_status}
+        with pytest.raises(Refused, match="scan 2 is stopped"):
+            _wait(SimpleNamespace(call=lambda verb, **arguments: verbs[verb](**arguments)), None, None)
+
+
+def test_a_gate_that_the_sweep_cannot_serve_is_refused_at_the_start(tmp_path, world):
+    with desk(tmp_path, world) as daemon, pytest.raises(InputError, match=r"gate_echo_path.*frequencies"):
+        daemon.operator.start(SMALL_SCAN + 'transform.gate_echo_path = "1m"')

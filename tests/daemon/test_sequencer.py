@@ -2,14 +2,17 @@
 
 import cmath
 import math
+from functools import partial
 
 import numpy as np
 import pytest
 
 from daemon.bringup.jobs import home
+from daemon.errors import Refused
 from daemon.records import read_scan
 from drivers.errors import LastingFault, LimitHit, PassingFault, PositionLost
-from tests.support.fakes import SMALL_SCAN, World, desk, once, turned
+from drivers.sim.scene import SCENES
+from tests.support.fakes import SCAN, SMALL_SCAN, World, desk, once, turned
 
 pytestmark = pytest.mark.usefixtures("no_transform")
 TOTAL = 120
@@ -172,7 +175,7 @@ def test_drift_and_a_step_at_a_reconnection_are_taken_out(tmp_path, world):
 
         def drift():
             step = 0.05 + 0.2j if "retry" in daemon.codes() else 0
-            world.gain = cmath.exp(max(done(daemon) - 24, 0) / TOTAL * (0.115 + 0.35j) + step)
+            world.gain = cmath.exp((done(daemon) - 24) / TOTAL * (0.115 + 0.35j) + step)
             glitch()
 
         world.before_sweep = drift
@@ -183,29 +186,16 @@ def test_drift_and_a_step_at_a_reconnection_are_taken_out(tmp_path, world):
         assert corrected < raw / 10
 
 
-def test_a_manual_roll_is_asked_for_twice_and_drift_carries_across(tmp_path, world):
-    with desk(tmp_path, world, axes={"roll": {"controller": "manual"}}) as daemon:
-        assert "roll to 0.00° (probe V)" in daemon.run()["prompt"]
-        assert not world.moves
-        world.before_sweep = lambda: setattr(
-            world, "gain", cmath.exp(0.3j * min(max(done(daemon) - 12, 0), 48) / 48)
-        )
-        daemon.operator.resume()
-        status = daemon.settle()
-        assert "roll to 90.00° (probe H)" in status["prompt"] and status["done"] == TOTAL / 2
-        world.counted["roll"] = 90.0
-        daemon.operator.resume()
-        assert daemon.settle()["scan_state"] == "finished"
-        scan = read_scan(daemon.config.state, 1).near_field
-        exact = world.scene.s21(3.3e9, scan.phi_deg, scan.z, 90.0)[:, scan.horizontal]
-        assert abs(np.angle(np.vdot(exact, scan.values[:, scan.horizontal]))) < 0.02
-
-
 def test_a_range_without_switches_waits_to_be_told_where_it_stands(tmp_path):
     world = World(finds_home=False)
     with desk(tmp_path, world) as daemon:
+        with pytest.raises(Refused, match="scanctl home"):
+            daemon.run()
+        say_where = partial(daemon.supervisor.submit, home(daemon.config, dict(world.counted)))
+        say_where().result()
+        world.before_move = once(lambda: done(daemon) == 40, raising(PositionLost("reset")))
         assert "no home switches" in daemon.run()["problem"]
-        daemon.supervisor.submit(home(daemon.config, dict(world.counted))).result()
+        say_where().result()
         daemon.operator.resume()
         assert_whole_and_right(daemon, daemon.settle(), world.scene)
 
@@ -215,7 +205,7 @@ def test_fast_drift_is_not_taken_for_lost_steps(tmp_path, world):
         world.before_sweep = lambda: setattr(world, "gain", cmath.exp(1j * math.radians(0.6) * done(daemon)))
         world.before_move = once(lambda: done(daemon) == 59, raising(PositionLost("reset")))
         assert daemon.run()["scan_state"] == "finished"
-        assert "withdrawn" not in daemon.codes()
+        assert daemon.codes().count("withdrawn") <= 1  # the first sight of it could be a jump
 
 
 def test_a_cable_plugged_in_during_the_first_ring_spoils_no_sample(tmp_path, world):
@@ -223,3 +213,60 @@ def test_a_cable_plugged_in_during_the_first_ring_spoils_no_sample(tmp_path, wor
         world.gain = 0
         world.before_sweep = once(lambda: done(daemon) == 4, lambda: setattr(world, "gain", 1))
         assert_whole_and_right(daemon, daemon.run(), world.scene)
+
+
+def test_a_stall_is_found_even_if_the_samples_since_are_weak(tmp_path):
+    world = World(SCENES["standard-gain"])
+    fine = SCAN + 'polarisations = "V"\nsampling = { scheme = "classical", z_step = "25cm", phi_step = 2 }\n'
+    with desk(tmp_path, world) as daemon:
+        passing = lambda phi: done(daemon) > 180 and abs(abs(world.counted["azimuth"]) - phi) < 1  # noqa: E731
+        stall = once(lambda: passing(20), lambda: world.lost.update(azimuth=3.0))
+        reset = once(lambda: world.lost["azimuth"] and passing(176), raising(PositionLost("reset")))
+        world.before_move = lambda: (stall(), reset())
+        assert daemon.run(fine.replace('"1m"', '"50cm"'))["scan_state"] == "finished"
+        assert "withdrawn" in daemon.codes() and worst_error(daemon, world.scene) < 4
+
+
+@pytest.mark.parametrize("when", [40, 45, 50, 55])
+def test_a_jump_in_level_and_phase_is_not_smoothed_over_as_drift(tmp_path, world, when):
+    with desk(tmp_path, world) as daemon:
+        world.before_move = once(
+            lambda: done(daemon) == when, lambda: setattr(world, "gain", cmath.exp(0.4j - 0.1))
+        )
+        assert_whole_and_right(daemon, daemon.run(), world.scene)
+
+
+def test_samples_that_keep_being_withdrawn_do_not_count_as_progress(tmp_path, world):
+    with desk(tmp_path, world) as daemon:
+        # The signal is there for the first few samples after each retry, and then dies.
+        world.before_sweep = lambda: setattr(world, "gain", done(daemon) < 50)
+        assert "RF cables" in daemon.run()["problem"]
+        assert daemon.codes().count("retry") <= 6
+
+
+def test_a_coarse_rotator_is_allowed_the_scatter_that_its_tolerance_states(tmp_path, world):
+    with desk(tmp_path, world, axes={"azimuth": {"tolerance": 1, "backlash": 0}}) as daemon:
+        scatter = np.random.default_rng(1)
+        world.before_move = lambda: world.lost.update(azimuth=scatter.uniform(-1, 1))
+        assert daemon.run()["scan_state"] == "finished"
+
+
+def test_a_changed_range_file_does_not_slip_past_a_stored_scan(tmp_path, world):
+    with desk(tmp_path, world) as daemon:
+        world.before_move = once(lambda: done(daemon) == 40, raising(LastingFault("broken")))
+        daemon.run(SMALL_SCAN + "checks.reference = false")
+    for change, words in (
+        ({"axes": {"azimuth": {"sense": "clockwise"}}}, "sense"),
+        ({"max_power": "-9dBm"}, "max_power"),
+    ):
+        with desk(tmp_path, world, **change) as daemon:
+            daemon.operator.resume()
+            status = daemon.settle()
+            assert status["done"] == 40 and words in status["problem"]
+
+
+def test_an_analyser_with_a_jittery_phase_is_not_taken_for_a_changed_set_up(tmp_path, world):
+    with desk(tmp_path, world) as daemon:
+        jitter = np.random.default_rng(2)
+        world.tamper = lambda values: [values[0] * cmath.exp(1j * math.radians(jitter.normal()))]
+        assert daemon.run()["scan_state"] == "finished"

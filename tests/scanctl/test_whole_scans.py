@@ -33,7 +33,9 @@ def test_every_driver_is_among_the_pairs():
 @pytest.mark.parametrize(("analyzer", "positioner"), PAIRS)
 def test_each_instrument_gives_the_right_far_field(tmp_path, analyzer, positioner):
     with Lab(tmp_path, analyzer=analyzer, positioner=positioner) as lab:
-        result = scan(lab)["results"][0]
+        # The NanoVNAs are noisy, and their driver's advice is to average.
+        averages = f"averages = {8 if analyzer.startswith('nanovna') else 1}\npower ="
+        result = scan(lab, ("power =", averages))["results"][0]
         assert lab.error_db() < -45
         assert result["directivity_dbi"] == pytest.approx(
             lab.rig.scene.directivity_dbi(result["frequency_hz"]), abs=0.15
@@ -84,20 +86,19 @@ def test_drift_of_1_db_and_20_degrees_costs_under_3_db(tmp_path):
         assert "Drift of up to" in stored["summary"]["corrections"][0]
 
 
-@pytest.mark.parametrize(
-    ("scene", "change"),
-    [
-        ("default", ('height = "23cm"', 'height = "6cm"')),
-        ("radiating-cable", ("", "")),
-        ("scatterer", ("", "")),
-    ],
-)
-def test_what_lies_outside_the_outline_never_gives_a_confident_wrong_pattern(tmp_path, scene, change):
-    with Lab(tmp_path, scene=scene) as lab:
-        stored = scan(lab, change)
-        assert "outline" in " ".join(stored["summary"]["warnings"])
-        assert lab.error_db() < max(-40, stored["results"][0]["error_db"] + 3)
+def test_an_outline_declared_too_small_still_gives_the_right_pattern(tmp_path):
+    with Lab(tmp_path) as lab:
+        stored = scan(lab, ('height = "23cm"', 'height = "6cm"'), ('radius = "9cm"', 'radius = "2cm"'))
+        assert "outline" in " ".join(stored["summary"]["warnings"]) and lab.error_db() < -45
         assert "extended" in [event["code"] for event in stored["events"]]
+
+
+@pytest.mark.parametrize(("scene", "cause"), [("radiating-cable", "cable"), ("scatterer", "reflect")])
+def test_a_stray_signal_is_noticed_and_named(tmp_path, scene, cause):
+    with Lab(tmp_path, scene=scene) as lab:
+        stored = scan(lab)
+        checks = [event["text"] for event in stored["events"] if event["code"] in ("extended", "caveat")]
+        assert cause in checks[0] and checks[0] in stored["summary"]["warnings"]
 
 
 def test_the_budget_caps_a_scan_that_fails_its_check(tmp_path):

@@ -1,0 +1,89 @@
+"""Ranges on which a person turns the antenna or rolls the probe."""
+
+import cmath
+import re
+import time
+
+import numpy as np
+import pytest
+
+from daemon.records import read_scan
+from tests.support.fakes import SMALL_SCAN, desk
+from tests.support.programs import eventually
+
+pytestmark = pytest.mark.usefixtures("no_transform")
+ROLL = {"roll": {"controller": "manual"}}
+NIGHT = 0.115 + 0.35j  # 1 dB and 20°
+
+
+def obey(daemon, world):
+    """Do what the prompt says, and give the status at the next stop."""
+    for name, number, unit in re.findall(r"(\w+) to (\S+?)(°| cm)", daemon.settle()["prompt"]):
+        world.counted[name] = float(number) / (1 if unit == "°" else 100)
+    daemon.operator.resume()
+    return daemon.settle()
+
+
+def worst_error_db(daemon, world):
+    scan = read_scan(daemon.config.state, 1).near_field
+    exact = world.scene.s21(3.3e9, scan.phi_deg, scan.z, 90.0 * scan.horizontal)
+    return 20 * np.log10(np.abs(scan.values - exact).max() / np.abs(exact).max())
+
+
+def test_drift_while_waiting_for_the_roll_is_followed_without_another_move(tmp_path, world):
+    with desk(tmp_path, world, axes=ROLL) as daemon:
+        assert "wait for you 2 times" in daemon.operator.queue(SMALL_SCAN)["warnings"][-1]
+        assert "roll to 0.00° (probe V)" in daemon.settle()["prompt"] and not world.moves
+        assert "roll to 90.00° (probe H)" in obey(daemon, world)["prompt"]
+        began, moves = world.sweeps, len(world.moves)
+        world.before_sweep = lambda: setattr(
+            world, "gain", cmath.exp(NIGHT * min(world.sweeps - began, 24) / 24)
+        )
+        eventually(lambda: world.sweeps > began + 32)
+        world.counted["roll"] = 40.0  # a slow hand
+        eventually(lambda: world.sweeps > began + 36)
+        assert len(world.moves) == moves
+        assert obey(daemon, world)["scan_state"] == "finished"
+        assert worst_error_db(daemon, world) < -50
+
+
+@pytest.mark.parametrize("how", ["late confirmation", "restart"])
+def test_a_gap_that_could_not_be_followed_costs_one_more_reading(tmp_path, world, monkeypatch, how):
+    with desk(tmp_path, world, axes=ROLL) as daemon:
+        daemon.run()
+        obey(daemon, world)
+        world.counted["roll"], world.gain = 90.0, cmath.exp(NIGHT)
+        if how == "late confirmation":
+            with monkeypatch.context() as patch:
+                patch.setattr("daemon.scanning.roll_wait.LONGEST_GAP_S", 0.2)
+                time.sleep(0.3)
+                assert "probe V" in obey(daemon, world)["prompt"]
+            assert "probe H" in obey(daemon, world)["prompt"]
+            assert obey(daemon, world)["scan_state"] == "finished"
+    with desk(tmp_path, world, axes=ROLL) as daemon:
+        if how == "restart":
+            assert "probe V" in daemon.settle()["prompt"]
+            assert "probe H" in obey(daemon, world)["prompt"]
+            assert obey(daemon, world)["scan_state"] == "finished"
+        assert worst_error_db(daemon, world) < -50
+
+
+def test_a_restart_trusts_a_confirmed_setting_but_not_an_open_prompt(tmp_path, world):
+    axes = {"height": {"controller": "manual"}}
+    with desk(tmp_path, world, axes=axes) as daemon:
+        first = daemon.run()["prompt"]
+    with desk(tmp_path, world, axes=axes) as daemon:
+        assert daemon.settle()["prompt"] == first
+        world.before_move = lambda: (
+            daemon.board.latest["progress"]["done"] == 5 and daemon.supervisor.halt.wait()
+        )
+        world.counted["height"] = -0.5
+        daemon.operator.resume()
+        eventually(lambda: daemon.operator.status()["done"] == 5)
+    world.before_move = lambda: None
+    with desk(tmp_path, world, axes=axes) as daemon:
+        status = daemon.settle()
+        assert status["done"] == 24
+        while status["prompt"]:
+            status = obey(daemon, world)
+        assert status["scan_state"] == "finished" and worst_error_db(daemon, world) < -50
