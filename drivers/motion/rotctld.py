@@ -20,8 +20,17 @@ Angles = dict[str, float]  # by channel, as rotctld counts them
 _PORT = 4533
 _CHANNELS = ("azimuth", "elevation")
 _LONGEST_COAST_S = 15.0
+# Hamlib's back ends for these models take a target at the end of their range round to its other end.
+_GS232_MODELS = re.compile(r"6\d\d")  # below 0, though they claim to reach -180
+_DCU1_MODELS = re.compile(r"40[12346]")  # from 359.5 on
+_DCU1_HIGHEST = 359.0
+_OUT_OF_RANGE = (
+    SettingRefused,
+    "the value is outside its limits; check them with `scanctl doctor`, and start rotctld without -o or -O",
+)
 _CODES: dict[int, tuple[type[DriverError], str]] = {
-    -1: (SettingRefused, "the value is outside its limits; check them with `scanctl doctor`"),
+    -1: _OUT_OF_RANGE,
+    -21: _OUT_OF_RANGE,  # from Hamlib 4.6 on
     -4: (LastingFault, "this rotator's Hamlib back end cannot do that; check rotctld's -m"),
     -11: (LastingFault, "this rotator cannot do that; check rotctld's -m"),
 }
@@ -31,7 +40,7 @@ class _NoContact(PassingFault):
     """rotctld answers, but could not talk to the rotator."""
 
 
-_OTHER_CODE = (_NoContact, "check the rotator's power and cable, and rotctld's -r and -s")
+_OTHER_CODE = (_NoContact, "check the rotator's power and cable, and restart rotctld with its -r and -s")
 
 
 class Rotctld(Positioner):
@@ -59,6 +68,8 @@ class Rotctld(Positioner):
         self._name = f"rotctld at {options.address}"
         self._link: Link | None = None
         self._limits: dict[str, tuple[float, float]] = {}
+        self._model = ""
+        self._south_zero = False
         self._aim: Angles = {}  # the last targets; an axis left alone must not creep with its readings
 
     @property
@@ -82,13 +93,12 @@ class Rotctld(Positioner):
             self._open(halt)
             self._ask("stop", halt)
             state = self._ask("dump_state", halt)
-            info = ""
-            with suppress(LastingFault):  # many back ends have nothing to say about themselves
-                info = self._ask("get_info", halt).get("Info", "")
+            info = self._ask("get_info", halt).get("Info", "")
             self._await_rest(halt)
         except BaseException:
             self.close()
             raise
+        self._model, self._south_zero = state.get("Rotor Model", ""), state.get("South Zero", "0") != "0"
         self._limits = {}
         for channel in _CHANNELS:
             # Some versions label these as in the plain form of the reply.
@@ -97,7 +107,8 @@ class Rotctld(Positioner):
             ]
             with suppress(KeyError, ValueError):
                 low, high = (float(state.get(long) or state[short]) for long, short in labels)
-                self._limits[channel] = (low, high)
+                wraps = channel == "azimuth" and _GS232_MODELS.fullmatch(self._model)
+                self._limits[channel] = (max(low, 0.0) if wraps else low, high)
         return Identity("rotctld", {"info": info, **state})
 
     def inspect(self, halt: Event) -> Sequence[Finding]:
@@ -125,8 +136,10 @@ class Rotctld(Positioner):
             start = self._read_twice(halt)
             if not wanted:
                 return self._in_axis_units(start)
-            # The command takes both angles. One that is not to change may read just outside its limits.
-            aim = {c: self._clamped(c, self._aim.get(c, start[c])) for c in _CHANNELS} | wanted
+            # The command takes both angles.
+            aim = {c: self._staying(c, start[c]) for c in _CHANNELS} | wanted
+            if _DCU1_MODELS.fullmatch(self._model):
+                aim["azimuth"] = min(aim["azimuth"], _DCU1_HIGHEST)
             self._ask("set_pos", halt, *(f"{aim[channel]:.2f}" for channel in _CHANNELS))
             self._aim = aim
             return self._in_axis_units(self._await_arrival(start, wanted, halt))
@@ -246,9 +259,12 @@ class Rotctld(Positioner):
         options = self._options
         moved = [axis for axis in self._axes if axis.channel in wanted]
         needed = sum(a.travel_time((wanted[a.channel] - start[a.channel]) / a.scale) for a in moved)
-        deadline = Deadline(2 * needed + options.stall_timeout_s + options.steady_s, halt)
+        # A slow rotator is within tolerance, and a coarse reading stands still, well before the move ends.
+        creep = max(2 * axis.tolerance / axis.speed for axis in moved)
+        steady, patience = options.steady_s + creep, options.stall_timeout_s + creep
+        deadline = Deadline(2 * needed + patience + steady, halt)
         earlier, nearest = start, self._apart(start, wanted)
-        progress = Deadline(options.stall_timeout_s)
+        progress = Deadline(patience)
         arrived_at: float | None = None
         strays = 0
         while True:
@@ -258,13 +274,13 @@ class Rotctld(Positioner):
             distance = self._apart(latest, wanted)
             if distance > 1 or self._apart(latest, earlier) > 1:
                 arrived_at = None
-            elif arrived_at is not None and now - arrived_at >= options.steady_s:
+            elif arrived_at is not None and now - arrived_at >= steady:
                 return latest
             if distance <= 1 and arrived_at is None:
                 arrived_at = now
             # Progress counts only once two readings show it.
             if (confirmed := max(distance, self._apart(earlier, wanted))) < nearest:
-                nearest, progress, stalled = confirmed, Deadline(options.stall_timeout_s), False
+                nearest, progress, stalled = confirmed, Deadline(patience), False
             strays = 0 if self._on_the_way(latest, start, wanted) else strays + 1
             where = f"{self._describe(latest)} on the way to {self._describe(wanted)}"
             if strays > 2:
@@ -280,15 +296,20 @@ class Rotctld(Positioner):
             earlier = latest
 
     def _on_the_way(self, angles: Angles, start: Angles, wanted: Angles) -> bool:
-        # A rotator that stops by cutting its motor overshoots a little before it corrects.
         return all(
-            min(start[c], end) - slack <= angles[c] <= max(start[c], end) + slack
+            min(start[c], end) - self._slack(c) <= angles[c] <= max(start[c], end) + self._slack(c)
             for c, end in wanted.items()
-            for slack in [max(3 * self._tolerance[c], 2.0)]
         )
+
+    def _slack(self, channel: str) -> float:
+        """A rotator that stops by cutting its motor overshoots a little before it corrects."""
+        return max(3 * self._tolerance.get(channel, 0.0), 2.0)
 
     def _check_travel(self, axis: Axis) -> Finding:
         subject = f"{axis.name} travel"
+        if self._south_zero and axis.channel == "azimuth":
+            effect = "with south_zero the rotator turns a full circle between 179° and 180°"
+            return Finding(subject, "failure", f"{effect}: start rotctld without it, and use `origin`")
         if axis.channel not in self._limits:
             return Finding(subject, "warning", "rotctld does not give its limits: check them by hand")
         low, high = sorted(map(axis.from_controller, self._limits[axis.channel]))
@@ -300,7 +321,11 @@ class Rotctld(Positioner):
             subject, "failure", f"{allowed}, which does not hold {wanted}: mend its limits or origin"
         )
 
-    def _clamped(self, channel: str, angle: float) -> float:
+    def _staying(self, channel: str, reading: float) -> float:
+        """The target that leaves an axis alone: its last one, unless somebody has turned it since."""
+        aim = self._aim.get(channel, reading)
+        angle = aim if abs(aim - reading) <= self._slack(channel) else reading
+        # It may read just outside its limits.
         low, high = self._limits.get(channel, (-math.inf, math.inf))
         return min(max(angle, low), high)
 

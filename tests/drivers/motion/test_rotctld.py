@@ -3,7 +3,8 @@
 import socket
 import subprocess
 import threading
-from contextlib import suppress
+import time
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import pytest
@@ -11,6 +12,7 @@ import pytest
 from drivers.errors import Halted, LastingFault, PassingFault, SettingRefused
 from drivers.motion.rotctld import Rotctld
 from drivers.protocols import Axis
+from drivers.sim.wires import PtyWire
 from tests.support.conversation import Repeat, conversation
 from tests.support.programs import eventually, free_port, program
 
@@ -18,7 +20,7 @@ AZIMUTH = Axis("azimuth", "azimuth", "deg", -180, 180, speed=6, acceleration=100
 ROLL = Axis("roll", "elevation", "deg", 0, 90, speed=6, acceleration=100, tolerance=0.1)
 STOP = (b"+\\stop\n", b"stop:\nRPRT 0\n")
 STATE = (
-    b"dump_state:\nrotctld Protocol Ver: 1\nRotor Model: 601\nMinimum Azimuth: -180.000000\n"
+    b"dump_state:\nrotctld Protocol Ver: 1\nRotor Model: 901\nMinimum Azimuth: -180.000000\n"
     b"Maximum Azimuth: 450.000000\nMinimum Elevation: 0.000000\nMaximum Elevation: 90.000000\n"
     b"South Zero: 0\nrot_type=AzEl\ndone\nRPRT 0\n"
 )
@@ -33,13 +35,20 @@ def go(words, code=0):
 
 
 def connected(state=STATE):
-    return [STOP, (b"+\\dump_state\n", state), (b"+\\get_info\n", b"get_info:\nRPRT -11\n"), at(0), at(0)]
+    return [
+        STOP,
+        (b"+\\dump_state\n", state),
+        (b"+\\get_info\n", b"get_info:\nInfo: None\nRPRT 0\n"),
+        at(0),
+        at(0),
+    ]
 
 
 def talk(steps, act, **options):
     with conversation(steps) as peer:
         options = {"reply_timeout_s": 15, "poll_s": 0.001, "steady_s": 0} | options
-        driver = Rotctld(Rotctld.Options(address=peer.address, **options), [AZIMUTH])
+        # So fast that two readings in a row prove arrival.
+        driver = Rotctld(Rotctld.Options(address=peer.address, **options), [replace(AZIMUTH, speed=1e6)])
         try:
             driver.connect(threading.Event())
             return act(driver, threading.Event())
@@ -79,9 +88,28 @@ def test_a_late_reply_and_a_failed_reading_are_passed_over():
     assert talk([*steps, late, at(7)], lambda driver, halt: driver.positions(halt)) == {"azimuth": 7}
 
 
-def test_a_refused_target_is_a_lasting_fault():
-    steps = [*connected(), at(0), at(0), go(b"30.00 0.00", -1), STOP, at(0), at(0)]
-    talk(steps, failing(SettingRefused, "RPRT -1"))
+@pytest.mark.parametrize("code", [-1, -21])
+def test_a_refused_target_is_a_lasting_fault(code):
+    steps = [*connected(), at(0), at(0), go(b"30.00 0.00", code), STOP, at(0), at(0)]
+    talk(steps, failing(SettingRefused, f"RPRT {code} .*outside its limits"))
+
+
+@pytest.mark.parametrize(("reading", "sent"), [(11, b"30.00 10.00"), (45, b"30.00 45.00")])
+def test_the_other_angle_neither_creeps_nor_is_turned_back(reading, sent):
+    first = [*[at(0, 10)] * 2, go(b"30.00 10.00"), *[at(30, 10)] * 2]
+    second = [*[at(30, reading)] * 2, go(sent), *[at(30, reading)] * 2]
+    talk([*connected(), *first, *second], lambda driver, halt: (turn(driver, halt), turn(driver, halt)))
+
+
+@pytest.mark.parametrize(("model", "sent"), [(b"401", b"359.00 0.00"), (b"405", b"359.60 0.00")])
+def test_a_target_that_hamlib_would_turn_into_zero_is_kept_below_that(model, sent):
+    steps = [*connected(STATE.replace(b"901", model)), at(350), at(350), go(sent), Repeat(*at(359))]
+    with conversation(steps) as peer:
+        options = Rotctld.Options(address=peer.address, reply_timeout_s=15, poll_s=0.001, steady_s=0)
+        driver = Rotctld(options, [replace(AZIMUTH, low=0, high=360, speed=1000, tolerance=1)])
+        driver.connect(threading.Event())
+        assert driver.move({"azimuth": 359.6}, threading.Event()) == {"azimuth": 359}
+        driver.close()
 
 
 def test_a_rotator_that_goes_the_other_way_round_is_stopped():
@@ -114,25 +142,74 @@ def test_another_kind_of_server_is_quoted():
         talk([(STOP[0], b"HTTP/1.1 400\r\n")], turn, reply_timeout_s=1)
 
 
-@pytest.fixture
-def dummy():
+@contextmanager
+def hamlib(arguments, axes):
     port = free_port()
-    command = [program("rotctld"), "-m", "1", "-T", "127.0.0.1", "-t", str(port)]
+    command = [program("rotctld"), "-T", "127.0.0.1", "-t", str(port), *arguments]
 
     def listening():
         with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
             return True
 
     with subprocess.Popen(command) as process:
-        driver = Rotctld(
-            Rotctld.Options(address=f"127.0.0.1:{port}", poll_s=0.05, steady_s=0.1), [AZIMUTH, ROLL]
-        )
+        driver = Rotctld(Rotctld.Options(address=f"127.0.0.1:{port}", poll_s=0.05, steady_s=0.1), axes)
         try:
             eventually(listening)
             yield driver, process
         finally:
             driver.close()
             process.kill()
+
+
+@pytest.fixture
+def dummy():
+    with hamlib(["-m", "1"], [AZIMUTH, ROLL]) as running:
+        yield running
+
+
+class SlowYaesu:
+    """A GS-232B on an azimuth rotator that turns at 1°/s and reads whole degrees."""
+
+    start = target = 10
+    since = 0.0
+
+    @property
+    def angle(self):
+        turned = time.monotonic() - self.since
+        return min(max(self.target, self.start - turned), self.start + turned)
+
+    def serve(self, port):
+        pending = b""
+        while True:
+            *lines, pending = (pending + port.read()).split(b"\r")
+            for line in lines:
+                if line == b"C2":
+                    port.write(b"AZ=%03d  EL=000\r\n" % round(self.angle))
+                elif line:
+                    self.start, self.since = self.angle, time.monotonic()
+                    self.target = int(line[1:4]) if line.startswith(b"W") else self.start
+
+
+@pytest.mark.slow
+def test_a_slow_coarse_rotator_behind_hamlibs_gs232b_is_at_rest_on_arrival(tmp_path):
+    yaesu, halt = SlowYaesu(), threading.Event()
+    axis = replace(AZIMUTH, speed=1, tolerance=1)
+    with (
+        PtyWire(yaesu.serve, tmp_path / "tty") as wire,
+        hamlib(["-m", "611", "-r", wire.address], [axis]) as run,
+    ):
+        driver = run[0]
+        driver.connect(halt)
+        assert (driver.move({"azimuth": 13}, halt), yaesu.angle) == ({"azimuth": 13}, 13)
+        (travel,) = driver.inspect(halt)
+        assert travel.verdict == "failure"
+        assert "allows 0 to 450 deg" in travel.text
+
+
+def test_south_zero_fails_the_azimuth():
+    with hamlib(["-m", "1", "-C", "south_zero=1"], [AZIMUTH, ROLL]) as (driver, _):
+        driver.connect(threading.Event())
+        assert [finding.verdict for finding in driver.inspect(threading.Event())] == ["failure", "ok"]
 
 
 def test_hamlibs_dummy_arrives_on_both_axes(dummy):
@@ -162,7 +239,7 @@ def test_hamlibs_dummy_halts_refuses_and_dies(dummy):
 
     wide = Rotctld(driver._options, [replace(AZIMUTH, low=-300.0)])
     wide.connect(halt)
-    with pytest.raises(SettingRefused, match="RPRT -1"):
+    with pytest.raises(SettingRefused, match="outside its limits"):
         wide.move({"azimuth": -300.0}, halt)
     wide.close()
 
