@@ -28,6 +28,7 @@ from drivers.protocols import Axis, DriverOptions, Finding, Identity, Positioner
 
 _TELNET_PORT = 23
 _LONGEST_BRAKING_S = 15.0
+_LONGEST_BOOTLOADER_S = 12.0
 
 
 class Grbl(Positioner):
@@ -192,13 +193,15 @@ class Grbl(Positioner):
                 if code := dialect.standing_alarm(link, abort.status, halt):
                     abort.alarms.append(code)
         abort.reset(insist=dialect.drops_early_reset)
+        if not (abort.status or abort.welcome) and "/" in self._options.address:
+            abort.await_start(Deadline(min(4 * patience, _LONGEST_BOOTLOADER_S), halt))
         status = abort.settle() if abort.status or abort.welcome else None
         self._alarms.note(abort.alarms)
         if status is None:
             heard = f"it said {link.last_text!r}" if link.last_text else "it said nothing"
             raise PassingFault(
                 f"{link.name} does not answer as {dialect.name} does ({heard}): check its power, and "
-                "`address` and `baud` in range.toml"
+                "`address`, `baud` and `start_timeout_s` in range.toml"
             )
         if abort.welcome is None and dialect.always_greets:
             raise self._reset_ignored(link, abort)

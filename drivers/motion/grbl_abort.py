@@ -40,7 +40,14 @@ class Abort:
 
     def reset(self, *, insist: bool) -> None:
         self.link.send(RESET)
-        deadline = Deadline(self.link.timeout)
+        self._await_welcome(Deadline(self.link.timeout), insist=insist)
+
+    def await_start(self, deadline: Deadline) -> None:
+        """Listen without a word: an Arduino Mega stays in its bootloader for as long as bytes arrive."""
+        self._await_welcome(deadline, insist=False)
+        self.restarted |= self.welcome is not None
+
+    def _await_welcome(self, deadline: Deadline, *, insist: bool) -> None:
         while self.welcome is None and (message := self.link.read(deadline)) is not None:
             if isinstance(message, Welcome):
                 self.welcome = message.text

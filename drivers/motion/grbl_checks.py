@@ -59,6 +59,13 @@ class _AxisChecks:
         if spare[0] < -ROUNDING / self._scale:
             mend = f"mend the axis's limits, origin or scale, or {self._mend('travel')}"
             return Finding(subject, "failure", f"{allowed}, which does not hold {wanted}: {mend}")
+        if channel.hard_limits and channel.homes and (home := channel.home_position) is not None:
+            # GRBL's soft limits reach right up to the home switch; homing stops short of it.
+            at = axis.from_controller(home)
+            beyond = axis.high - at if high - at < at - low else at - axis.low
+            if beyond > ROUNDING / self._scale:
+                risk = f"{wanted} goes nearer to the home switch than homing does, so it may trip"
+                return Finding(subject, "warning", f"{risk}: end it at {at:g} {axis.unit}")
         if spare[1] > 0.05 * (axis.high - axis.low):
             risk = f"well beyond {wanted}, and only its limits stop a garbled command"
             return Finding(subject, "warning", f"{allowed}, {risk}: narrow {self._mend('travel')} if you can")
@@ -67,6 +74,9 @@ class _AxisChecks:
     def speed(self) -> Finding:
         axis, top = self._axis, self._channel.max_rate / self._scale
         found = f"the controller allows {top:.4g} {axis.unit}/s"
+        if self._channel.outside_feed and top > 1.01 * axis.speed:
+            risk = f"{found}, and would outrun {axis.speed:g} when it moves with a linear axis"
+            return Finding(f"{axis.name} speed", "failure", f"{risk}: send $701=0")
         if top >= 0.99 * axis.speed:
             return Finding(f"{axis.name} speed", "ok", found)
         mend = f"lower the speed in range.toml, or raise {self._mend('max_rate')}"

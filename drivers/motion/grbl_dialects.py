@@ -31,6 +31,7 @@ class Channel:
     homes: bool
     seek_rate: float
     home_position: float | None = None  # where homing must leave it, if nothing else shows that it took part
+    outside_feed: bool = False  # F does not bound its speed while a linear axis moves too
 
 
 @dataclass(frozen=True)
@@ -166,16 +167,18 @@ class GrblHalDialect(GrblDialect):
         if _bit(listed, "22", 3):
             low, high = (0.0, travel - margin) if _bit(listed, "23", index) else (margin - travel, 0.0)
         passes = [str(number) for number in range(44, 50) if str(number) in listed]
+        rotary = index > 2 and "376" in listed and _bit(listed, "376", index - 3)
         return Channel(
             index,
             *_rates(listed, index),
             low=low,
             high=high,
             soft_limits=_bit(listed, "20") and travel > 0,
-            hard_limits=_bit(listed, "21"),
+            hard_limits=_bit(listed, "21") and not (rotary and _bit(listed, "21", 2)),
             held=listed["1"] == "255" or ("37" in listed and _bit(listed, "37", index)),
             homes=_bit(listed, "22") and (not passes or any(_bit(listed, key, index) for key in passes)),
             seek_rate=_positive(listed.get(f"19{index}") or listed["25"]) / 60,
+            outside_feed=rotary and "701" in listed and _bit(listed, "701"),
         )
 
 

@@ -8,7 +8,7 @@ import pytest
 from drivers.errors import Halted, LastingFault, LimitHit, PassingFault, PositionLost
 from drivers.motion.grbl import FluidNc, Grbl, GrblHal
 from drivers.protocols import Axis
-from tests.support.conversation import Repeat, Say, conversation
+from tests.support.conversation import Pause, Repeat, Say, conversation
 
 AZIMUTH = Axis("azimuth", "X", "deg", -90, 90, speed=8, acceleration=10, tolerance=0.05, origin=-100)
 HEIGHT = Axis("height", "Z", "m", -0.09, 0.09, 0.005, 0.01, 1e-4, origin=-100, scale=1000, bears_load=True)
@@ -95,6 +95,32 @@ def test_a_board_that_starts_as_its_port_opens_may_print_its_blank_eeprom_first(
     identity = talk([*boot, *IDENTIFY], connect)
     assert (identity.model, identity.details["version"]) == ("GRBL", "1.1h.20190830")
     assert "$1=255" in identity.details["settings"]
+
+
+@pytest.mark.slow
+def test_a_bootloader_that_waits_for_silence_gets_it_and_is_not_taken_for_a_limit(talk):
+    boot = [Repeat(b"!?", b""), b"\x18", Pause(3), Say(WELCOME + LOCKED), (b"?", report("Alarm", 0))]
+    assert talk([*boot, *IDENTIFY], connect, start_timeout_s=2, reply_timeout_s=2.5).model == "GRBL"
+
+
+@pytest.mark.parametrize(
+    ("direction", "limits", "advice"),
+    [
+        (b"$23=0", (-99.5, 99), "controller allows"),
+        (b"$23=0", (-99, 100), "end it at 99 deg"),
+        (b"$23=1", (-99, 99.5), "controller allows"),
+        (b"$23=1", (-100, 99), "end it at -99 deg"),
+    ],
+)
+def test_travel_that_reaches_the_home_switch_is_warned_of(talk, direction, limits, advice):
+    listings = [(b"$$\n", SETTINGS.replace(b"$23=0", direction))] * 4
+    axis = replace(AZIMUTH, low=limits[0], high=limits[1])
+    findings = talk(
+        [*RESET_LOCKED, IDENTIFY[0], *listings],
+        lambda d, halt: d.connect(halt) and d.inspect(halt),
+        axes=[axis],
+    )
+    assert advice in next(f.text for f in findings if f.subject == "azimuth travel")
 
 
 def test_half_a_line_left_by_an_earlier_host_does_not_spoil_connecting(talk):
@@ -190,6 +216,17 @@ def test_grblhal_drives_a_fourth_axis_by_its_own_letter(talk):
     steps += [(MOVE.replace(b"X", b"U"), OK), (DWELL, OK)]
     steps += [(b"?", hal_report("Idle").replace(b"-1.000|", b"-70.000|"))]
     assert talk(steps, turn, GrblHal, [replace(AZIMUTH, channel="U")]) == {"azimuth": 30}
+
+
+@pytest.mark.parametrize(("rotary", "verdicts"), [(0, ("ok", "ok")), (1, ("failure", "warning"))])
+def test_grblhal_may_exempt_a_rotary_axis_from_the_feed_and_from_its_switches(talk, rotary, verdicts):
+    listing = HAL_SETTINGS.replace(b"$21=1", b"$21=5\r\n$376=%d\r\n$701=1" % rotary)
+    steps = [*hal_connect(11)[:-2], *[(b"$$\n", listing)] * 4]
+    findings = talk(
+        steps, lambda d, halt: d.connect(halt) and d.inspect(halt), GrblHal, [replace(AZIMUTH, channel="U")]
+    )
+    found = {finding.subject: finding.verdict for finding in findings}
+    assert (found["azimuth speed"], found["azimuth limit switches"]) == verdicts
 
 
 def test_grblhal_passwords_stay_out_of_the_identity(talk):
