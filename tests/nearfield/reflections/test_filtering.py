@@ -8,7 +8,6 @@ import pytest
 from matplotlib.figure import Figure
 
 from drivers.sim import antennas
-from drivers.sim.scene import SCENES
 from nearfield.errors import InputError
 from nearfield.formats import write_patterns
 from nearfield.methods import transform
@@ -239,15 +238,15 @@ def assert_notices(echo, clean):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["scatterer", "behind"])
-def test_the_self_check_notices_a_scatterer(name):
+@pytest.mark.parametrize(("distance", "bearing_deg"), [(0.8, 60), (0.8, 150), (0.6, -40)])
+def test_the_self_check_notices_a_scatterer(distance, bearing_deg):
     def check(scene):
         return verdict(
             3.3e9, 0.5, rooms.scene_outline(scene), lambda *places: scene_scan(scene, None, places)
         )
 
-    echo = SCENES.get(name) or simulated_room(distance=0.8, bearing_deg=150)
-    assert_notices(check(echo), check(SCENES["default"]))
+    echo = simulated_room(distance=distance, bearing_deg=bearing_deg)
+    assert_notices(check(echo), check(simulated_room()))
 
 
 @pytest.mark.slow
