@@ -89,7 +89,8 @@ def _guarded(declared: Fitted) -> tuple[Fitted, Errors, tuple[float, float], lis
         f"The readings do not come from within the declared outline ({describe(declared.outline)}). The "
         f"fit used an enlarged outline ({describe(fit.outline)}), and the sources it added radiate up to "
         f"{min(amplitude_db(added), 0):.0f} dB of the peak. Check the outline and the probe, and look for "
-        "a radiating cable or reflections."
+        "a radiating cable or reflections. The error estimate does not cover a reflection, which can "
+        "mimic the antenna and be 20 dB larger."
     )
     if fit.sources[-1].strength < _WEAK or _runs_off(fit):
         # Weak sources outside are likelier a cable or the room than the antenna, so they count as error.

@@ -37,6 +37,8 @@ def modal_result(
 ) -> Result:
     """`given` is the declared outline, or else an estimate; `method` is "modal" or "expansion"."""
     harmonics = all_harmonics(problem, given)
+    if not any(rings.values.any() for rings in harmonics.values()):
+        raise InputError("every reading on the whole rings is zero; check the cables and the source power")
     measured = problem.noise or 0.0
     spare = spare_order_noise(harmonics, highest_order(problem.k * given.reach))
     problem = replace(problem, noise=max(measured, spare))

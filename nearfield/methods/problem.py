@@ -63,10 +63,10 @@ class Problem:
 
 
 def rows_within(theta: Floats, angles_deg: tuple[float, float]) -> Flags:
-    """The rows of an even θ grid (radians) that cover a range, at least one."""
+    """The rows of an even θ grid (radians) that cover a range, or else the nearest."""
     low, high = np.radians(angles_deg)
-    slack = 0.501 * (theta[1] - theta[0])
-    rows: Flags = (theta >= low - slack) & (theta <= high + slack)
+    outside = np.maximum(low - theta, theta - high)
+    rows: Flags = outside <= max(0.501 * np.diff(theta).max(initial=0), outside.min())
     return rows
 
 

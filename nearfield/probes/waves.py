@@ -134,6 +134,16 @@ class ProbeWaves:
         response[:, 1] *= -1
         return response
 
+    def _mix(self, order: int) -> Complexes:
+        """From `near_field`'s products at one order to the r, θ and φ parts of both orientations."""
+        n = np.arange(max(abs(order), 1), self.degree + 1)
+        te, tm = self.coefficients[:, :, self.degree + order, n - 1].swapaxes(0, 1) / np.sqrt(n * (n + 1))
+        mix = np.zeros((2, 3, len(n), 5), complex)
+        mix[:, 0, :, 0] = -n * (n + 1) * tm
+        mix[:, 1, :, 1], mix[:, 1, :, 4] = 1j * order * te, tm
+        mix[:, 2, :, 2], mix[:, 2, :, 3] = -te, 1j * order * tm
+        return mix.reshape(6, -1)
+
     def near_field(self, points: Floats) -> Complexes:
         """The transmitted field (V or H, xyz, N) at (3, N) points of the probe's frame.
 
@@ -147,23 +157,18 @@ class ProbeWaves:
         radial = [np.ones_like(inverse)] * 2
         for n in range(self.degree):
             radial.append((2 * n + 1) * inverse * radial[-1] + radial[-2])
-        turns = {0: np.ones_like(inverse), 1: np.exp(1j * phi)}
-        for m in range(1, self.degree + 1):
-            turns[m + 1], turns[-m] = turns[m] * turns[1], turns[m].conj()
-        present = np.abs(self.coefficients).max(axis=1) > 1e-7
-        field = np.zeros((2, 3, len(x)), complex)
+        derivative = [radial[n] + n * inverse * radial[n + 1] for n in range(self.degree + 1)]
+        # For each |m|, five products per degree; every wave's field is a mix of them.
+        terms: dict[int, list[Complexes]] = {m: [] for m in range(self.degree + 1)}
         for n, m, legendre, over_sin, slope in _legendre(self.degree, theta):
-            hankel = radial[n + 1]
-            derivative = radial[n] + n * inverse * hankel
-            for order in {m, -m}:
-                for pol in np.flatnonzero(present[:, self.degree + order, n - 1]):
-                    te, tm = self.coefficients[pol, :, self.degree + order, n - 1] / math.sqrt(n * (n + 1))
-                    turned = hankel * turns[order]
-                    magnetic, electric = te * turned, tm * derivative * turns[order]
-                    twist = 1j * order * over_sin
-                    field[pol, 0] -= n * (n + 1) * tm * inverse * turned * legendre
-                    field[pol, 1] += magnetic * twist + electric * slope
-                    field[pol, 2] += electric * twist - magnetic * slope
+            hankel, rate = radial[n + 1], derivative[n]
+            terms[m] += [hankel * legendre, hankel * over_sin, hankel * slope, rate * over_sin, rate * slope]
+        field = np.zeros((2, 3, len(x)), complex)
+        for m, products in terms.items():
+            turn, stacked = np.exp(1j * m * phi), np.array(products)
+            for order, phase in {-m: turn.conj(), m: turn}.items():
+                field += (self._mix(order) @ stacked).reshape(field.shape) * phase
+        field[:, 0] *= inverse
         field *= np.exp(-1j * self.wavenumber * distance) / distance
         cartesian: Complexes = np.einsum("pcn,cxn->pxn", field, unit_vectors(theta, phi))
         return cartesian

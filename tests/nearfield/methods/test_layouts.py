@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from nearfield.errors import InputError
 from nearfield.methods.modes import Modes
-from nearfield.methods.problem import problems
+from nearfield.methods.problem import problems, rows_within
 from nearfield.methods.solvers import DirectSolver, IterativeSolver
 from nearfield.methods.solvers import solve as choose_solver
 from nearfield.methods.sources import sources_in
@@ -74,6 +74,16 @@ def test_rings_at_equal_steps_of_elevation(method):
 def test_check_points_that_share_a_height_are_not_taken_for_a_ring():
     with_checks, without = (solve(sparse_scan(checks=on, noise_db=-200), "expansion") for on in (True, False))
     assert miss_db(with_checks, without.pattern) < -100
+
+
+def test_a_signal_only_off_the_rings_is_refused_by_the_modal_method():
+    scan = scan_at(np.r_[PHI, 7.0], np.r_[Z, 0.02])
+    with pytest.raises(InputError, match="on the whole rings is zero"):
+        solve(replace(scan, values=scan.values * ~np.isin(scan.z, Z)), "modal")
+
+
+def test_valid_angles_between_two_rows_of_the_pattern_take_the_nearest():
+    assert rows_within(np.radians([30.0, 60, 90]), (3, 8)).tolist() == [True, False, False]
 
 
 def test_only_the_fit_takes_a_helix():
