@@ -69,8 +69,9 @@ def main() -> int:
         error = error_db(run()[0].pattern, truth, angles)
         print(f"{method:28}{ours:7.1f} ms  plain / ours = {plain / ours:5.2f}   error {error:.0f} dB")
         held &= ours <= limit and (method == "fit" or plain / ours >= LEAST_RATIO)
-        with_probe = best_ms(partial(run, probe=load_probe("WR284")), repeats=3)
-        print(f"{f'{method}, WR284 probe':28}{with_probe:7.1f} ms")
+        # These readings are an ideal probe's, so the outline check would go looking for the difference.
+        with_probe = best_ms(partial(run, probe=load_probe("WR284"), trust_outline=True), repeats=5)
+        print(f"{f'{method}, WR284 probe':28}{with_probe:7.1f} ms  without the outline check")
     return 0 if held else 1
 
 
