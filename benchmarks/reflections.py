@@ -103,7 +103,19 @@ def random_rooms(count: int) -> None:
             )
 
 
+def self_check() -> None:
+    print("\nScatterers that the self-check notices, with the panel on the axis")
+    for bearing_deg in (0, 30, 60, 90, 120, 180):
+        scenes = [
+            rooms.simulated_room(distance=distance, bearing_deg=bearing_deg * side)
+            for distance, side in ((0.6, -1), (0.8, 1), (1.1, -1), (1.5, 1))
+        ]
+        noticed = [not one.passed or one.caveat for one in map(rooms.scene_verdict, scenes)]
+        print(f"  bearing ±{bearing_deg}°: {sum(noticed)} of {len(noticed)}", flush=True)
+
+
 if __name__ == "__main__":
     posts()
     named_rooms()
+    self_check()
     random_rooms(int(sys.argv[1]) if len(sys.argv) > 1 else 40)

@@ -10,7 +10,8 @@ from nearfield.pattern import FarField
 from nearfield.reflections.separation import kept_radius
 from nearfield.sampling import Request, plan_points
 from nearfield.scan import NearField, Outline
-from tests.support.dipoles import LIGHT, measure, positions, random_antenna, sphere
+from nearfield.selfcheck import check_scan
+from tests.support.dipoles import LIGHT, measure, positions, random_antenna, sphere, with_noise
 from tests.support.nec import Wire
 from tests.support.nec_antennas import ANTENNAS
 
@@ -83,6 +84,19 @@ def scene_scan(scene, frequencies=None, places=None):
 def scene_truth(scene, frequency=None, step_deg=2.0):
     frequency, (theta, phi) = frequency or scene.frequency, sphere(step_deg)
     return FarField(frequency, theta, phi, *scene.far_field(frequency, theta[:, None], phi))
+
+
+def verdict(frequency, radius, outline, take_scan):
+    points = plan_points(Request(frequency, radius, -radius, radius, outline))
+    is_check = np.tile([point.check for point in points], 2)
+    return check_scan(with_noise(take_scan(*positions(points)), -70), is_check, accuracy_db=-45)
+
+
+def scene_verdict(scene):
+    """The self-check of the default plan's scan."""
+    return verdict(
+        scene.frequency, scene.radius, scene_outline(scene), lambda *places: scene_scan(scene, None, places)
+    )
 
 
 def _both_polarisations(frequencies, radius, phi_deg, z, values, outline):

@@ -17,12 +17,10 @@ from nearfield.reflections.filtering import filtered_transform
 from nearfield.reflections.gating import time_gate
 from nearfield.reflections.mode_spectrum import Modes
 from nearfield.reflections.plots import draw_before_after, draw_mode_spectrum
-from nearfield.sampling import Request, plan_points
 from nearfield.scan import Outline
-from nearfield.selfcheck import check_scan
 from tests.nearfield.reflections import rooms
 from tests.nearfield.reflections.rooms import scene_scan, scene_truth, simulated_room
-from tests.support.dipoles import error_db, grid, positions, random_antenna, with_noise
+from tests.support.dipoles import error_db, grid, random_antenna, with_noise
 from tests.support.nec_antennas import ANTENNAS
 
 ROOM = simulated_room(*rooms.SIMULATED_ROOMS["ahead, 60°"])
@@ -225,12 +223,6 @@ def test_the_time_gate_removes_a_mast_that_the_filter_cannot():
     assert after < before - 20
 
 
-def verdict(frequency, radius, outline, measure):
-    points = plan_points(Request(frequency, radius, -radius, radius, outline))
-    is_check = np.tile([point.check for point in points], 2)
-    return check_scan(with_noise(measure(*positions(points)), -70), is_check, accuracy_db=-45)
-
-
 def assert_notices(echo, clean):
     assert clean.passed and not clean.caveat
     assert not echo.passed or echo.caveat
@@ -238,15 +230,10 @@ def assert_notices(echo, clean):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("distance", "bearing_deg"), [(0.8, 60), (0.8, 150), (0.6, -40)])
+@pytest.mark.parametrize(("distance", "bearing_deg"), [(0.8, 60), (0.8, 150), (1.5, 90)])
 def test_the_self_check_notices_a_scatterer(distance, bearing_deg):
-    def check(scene):
-        return verdict(
-            3.3e9, 0.5, rooms.scene_outline(scene), lambda *places: scene_scan(scene, None, places)
-        )
-
     echo = simulated_room(distance=distance, bearing_deg=bearing_deg)
-    assert_notices(check(echo), check(simulated_room()))
+    assert_notices(rooms.scene_verdict(echo), rooms.scene_verdict(simulated_room()))
 
 
 @pytest.mark.slow
@@ -254,7 +241,7 @@ def test_the_self_check_notices_a_post_in_nec():
     antenna = ANTENNAS["lossy"]()
     assert_notices(
         *(
-            verdict(
+            rooms.verdict(
                 2.4e9,
                 0.6,
                 antenna.outline,
