@@ -13,11 +13,11 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import psutil
-from tests.support.lab import Lab
 
 from daemon.messages import Kind, SampleMessage
 from tests.support.broker import Mosquitto
 from tests.support.fakes import SCAN, World, desk
+from tests.support.lab import Lab
 from tests.support.programs import eventually
 
 BATCH = 2000
@@ -75,7 +75,10 @@ def cost_per_point(folder: Path, samples: int) -> None:
     world = World()
     world.read = lambda sweep: [0.01 + 0.02j]  # type: ignore[method-assign]
     world.moves = type("Forgetful", (), {"append": lambda *_: None})()
-    with closing(BareCommits(folder / "bare.db")) as bare, desk(folder, world) as daemon:
+    with (
+        closing(BareCommits(folder / "bare.db")) as bare,
+        desk(folder, world, axes={name: {"settle": "0s"} for name in world.counted}) as daemon,
+    ):
         stopwatch = Stopwatch(bare)
         daemon.board.remove(daemon.heard)
         daemon.board.add(stopwatch)

@@ -7,7 +7,6 @@ from typing import Any
 from daemon.config.range import RangeConfig
 from daemon.config.scan import MEASURED_PROBE, ScanConfig
 from daemon.locations import StateFolder, beside
-from daemon.scanning.children import ChildFailed, run_child
 from nearfield.errors import InputError
 from nearfield.probe_names import is_built_in
 from nearfield.text import open_input
@@ -45,7 +44,8 @@ def unpack_probe(
     return list(specs.values())
 
 
-def require_usable_probe(config: RangeConfig, scan: ScanConfig, scans: Scans) -> None:
+def probe_specs(config: RangeConfig, scan: ScanConfig, scans: Scans) -> list[str]:
+    """The arguments of `load_probe` for a scan that is not yet stored."""
     if scan.probe and scan.probe.startswith(MEASURED_PROBE):
         finished = [f"{MEASURED_PROBE}{other.id}" for other in scans.in_state("finished")]
         if scan.probe not in finished:
@@ -54,11 +54,7 @@ def require_usable_probe(config: RangeConfig, scan: ScanConfig, scans: Scans) ->
             )
     specs = {"model": _named_spec(scan, config.state) or config.settings.probe.model}
     specs |= {key: str(path) for key, path in _pattern_paths(config, scan).items()}
-    if list(specs.values()) != ["ideal"]:
-        try:
-            run_child("probe", {"specs": list(specs.values()), "frequencies": scan.frequencies})
-        except ChildFailed as error:
-            raise InputError(f"the probe cannot be used: {error}") from None
+    return list(specs.values())
 
 
 def _named_spec(scan: ScanConfig, state: StateFolder) -> str | None:

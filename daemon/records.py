@@ -176,7 +176,7 @@ def _reference(log: ScanLog, raw: NearField) -> Reference | None:
     scales: dict[str, Complexes] = {}
     latest = np.ones(count, complex)
     times, columns, segments = [], list[Complexes](), []
-    for visit in log.extras("baseline", "reference", "bridge"):
+    for visit in _reference_readings(log):
         sweeps = _sweeps(visit, count)
         if (np.abs(sweeps) <= floor).all():
             continue
@@ -190,6 +190,17 @@ def _reference(log: ScanLog, raw: NearField) -> Reference | None:
         return None
     return Reference(
         np.array(times), np.array(columns).T, _stretches(log, np.array(times), np.array(segments))
+    )
+
+
+def _reference_readings(log: ScanLog) -> list[Reading]:
+    """The returns, and the reference point's own sample, which shows the drift during the first ring."""
+    firsts = {baseline.pol: baseline for baseline in reversed(log.extras("baseline"))}
+    own = [
+        sample for first in firsts.values() for sample in log.samples_at(first.phi_deg, first.z_m, first.pol)
+    ]
+    return sorted(
+        [*own, *log.extras("baseline", "reference", "bridge")], key=lambda reading: reading.elapsed_s
     )
 
 

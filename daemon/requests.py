@@ -1,19 +1,19 @@
 """What an operator can ask of the queue, from the control socket or over MQTT."""
 
+import json
 import shutil
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from tempfile import NamedTemporaryFile
 from typing import Any
 
 from daemon import host
 from daemon.config.scan import MEASURED_PROBE, ScanConfig, parse_scan
 from daemon.errors import Refused
-from daemon.planning.forecast import forecast
-from daemon.planning.plan import make_plan
-from daemon.probes import probe_files, require_usable_probe
-from daemon.scanning.children import ChildFailed, run_child
+from daemon.probes import probe_files, probe_specs
+from daemon.scanning.children import run_child
 from daemon.scanning.rig import Rig
 from daemon.scanning.sequencer import Consent
 from daemon.supervisor import Supervisor
@@ -21,7 +21,7 @@ from drivers.errors import DriverError, Halted, LastingFault
 from nearfield.errors import InputError
 from nearfield.text import format_size
 from store.errors import NoSuchScan, StoreError
-from store.rows import UNFINISHED, Scan, ScanState
+from store.rows import UNFINISHED, PlannedPoint, Scan, ScanState
 
 _COME_TO_REST_S = 60.0
 _LONGEST_QUEUE = 100
@@ -57,15 +57,15 @@ class Operator:
         self, scan_toml: str, not_before: str | None = None, request_id: str | None = None
     ) -> dict[str, Any]:
         """Refuse now whatever would fail after the user has gone home."""
-        with self._admitting:
-            stops = self._stops
-            settings, scan = self._config.settings, parse_scan(scan_toml)
-            plan = make_plan(settings, scan)
-            expected = forecast(settings, scan, plan)
-            self._require_room(len(plan), len(scan.frequencies))
-            attached = probe_files(self._config, scan)
-            require_usable_probe(self._config, scan, self._scans)
-            require_usable_gate(scan)
+        with self._admitting, NamedTemporaryFile("r", prefix="cylscan-plan-") as rows:
+            stops, scan = self._stops, parse_scan(scan_toml)
+            settings = {
+                "settings": scan.model_dump(mode="json"),
+                "range_settings": self._config.settings.model_dump(mode="json", exclude={"broker"}),
+            }
+            probe, attached = probe_specs(self._config, scan, self._scans), probe_files(self._config, scan)
+            expected = run_child("prepare", settings | {"probe": probe, "rows_file": rows.name})
+            self._require_room(expected["total"], len(scan.frequencies))
             if expected["manual_moves"]:
                 expected["warnings"].append(
                     f"The scan will wait for you {expected['manual_moves']} times, the first before it"
@@ -77,14 +77,13 @@ class Operator:
                 if stops != self._stops:
                     raise Refused("the range was stopped before the scan could be queued")
                 scan_id = self._scans.add(
-                    plan.rows(),
+                    (PlannedPoint(*json.loads(row)) for row in rows),
                     attached,
                     name=scan.name,
                     created=host.utc_now(),
                     not_before=not_before,
                     request_id=request_id,
-                    settings=scan.model_dump(mode="json"),
-                    range_settings=settings.model_dump(mode="json", exclude={"broker"}),
+                    **settings,
                 )
                 self._board.event(self._supervisor.log(scan_id), "info", "queued", f"Queued: {scan.name}")
                 ahead = [other.id for other in self._scans.in_state(*UNFINISHED) if other.id != scan_id]
@@ -242,14 +241,6 @@ class Operator:
         except (DriverError, Halted) as fault:
             raise Refused(f"the scan was not started: {str(fault) or 'the range was stopped'}") from None
         return notes
-
-
-def require_usable_gate(scan: ScanConfig) -> None:
-    if scan.transform.gate_echo_path:
-        try:
-            run_child("gate", {"settings": scan.model_dump(mode="json")})
-        except ChildFailed as error:
-            raise InputError(f"transform.gate_echo_path: {error}") from None
 
 
 def _set_up(rig: Rig, scan: ScanConfig) -> list[str]:

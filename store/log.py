@@ -95,6 +95,10 @@ class ScanLog:
         query = self._select(samples, Reading._fields).where(samples.c.point % every == 0)
         return map(Reading._make, self._pages(query, "point"))
 
+    def samples_at(self, phi_deg: float, z_m: float, pol: str) -> list[Reading]:
+        query = self._select(samples, Reading._fields).filter_by(phi_deg=phi_deg, z_m=z_m, pol=pol)
+        return [Reading(*row) for row in self._fetch(query)]
+
     def latest_samples(self, after_s: float, count: int | None = None) -> list[Reading]:
         """The newest samples taken after an elapsed time, newest first."""
         query = self._select(samples, Reading._fields).where(samples.c.elapsed_s > after_s)

@@ -1,5 +1,8 @@
 """How often to return to the reference point."""
 
+from collections import deque
+
+_REMEMBERED = 4  # intervals; drift that wanders seems to pause each time it turns round
 _MOST_VISITS = 16  # enough to follow drift that wanders to and fro during a scan
 _WANTED_CHANGE = 0.01  # relative, in level or phase, from one visit to the next
 
@@ -10,7 +13,7 @@ class ReferenceSchedule:
     def __init__(self, scan_s: float, longest_s: float) -> None:
         self._shortest, self._longest = min(scan_s / _MOST_VISITS, longest_s), longest_s
         self._interval, self._since = self._shortest, 0.0
-        self.last_change = 0.0
+        self._changes: deque[float] = deque(maxlen=_REMEMBERED)
 
     @property
     def due(self) -> bool:
@@ -22,8 +25,12 @@ class ReferenceSchedule:
     def visited(self) -> None:
         self._since = 0.0
 
+    @property
+    def recent_change(self) -> float:
+        return max(self._changes, default=0.0)
+
     def note_drift(self, change: float) -> None:
         """Take the relative change over the interval just ended."""
-        growth = min(2.0, _WANTED_CHANGE / change) if change > 0 else 2.0
+        self._changes.append(change)
+        growth = _WANTED_CHANGE / max(self.recent_change, _WANTED_CHANGE / 2)
         self._interval = min(max(self._interval * growth, self._shortest), self._longest)
-        self.last_change = change

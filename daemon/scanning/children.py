@@ -9,17 +9,23 @@ from contextlib import suppress
 from typing import Any
 
 from daemon.board import journal
+from daemon.errors import Refused
+from nearfield.errors import InputError
 
 
-class ChildFailed(Exception):
+class ChildFailed(Refused):
     """The message says why."""
+
+
+class ChildRefused(ChildFailed, InputError):
+    """The child found fault with what the user asked for."""
 
 
 def run_child(task: str, arguments: dict[str, Any], meanwhile: Callable[[], None] = lambda: None) -> Any:
     """Run a task of `daemon.worker`. `meanwhile` is called often; if it raises, the child is ended."""
     # The child leaves when this pipe closes, so it cannot outlive a killed daemon.
     child_end, our_end = os.pipe()
-    command = [sys.executable, "-P", "-m", "daemon.worker", task, json.dumps(arguments)]
+    command = [sys.executable, "-P", "-m", "daemon.worker", task, json.dumps(arguments, ensure_ascii=False)]
     try:
         with subprocess.Popen(
             command, stdin=child_end, stdout=subprocess.PIPE, stderr=subprocess.PIPE
@@ -37,7 +43,10 @@ def run_child(task: str, arguments: dict[str, Any], meanwhile: Callable[[], None
         trace = complaints.decode(errors="replace").strip()
         journal.error("%s failed: %s", task, trace)
         raise ChildFailed(trace.rpartition("\n")[2])
-    return json.loads(output.splitlines()[-1])
+    reply = json.loads(output.splitlines()[-1])
+    if "problem" in reply:
+        raise (ChildRefused if reply["users_mistake"] else ChildFailed)(reply["problem"])
+    return reply["answer"]
 
 
 def _wait(child: subprocess.Popen[bytes], meanwhile: Callable[[], None]) -> tuple[bytes, bytes]:

@@ -28,7 +28,7 @@ _OVER_TIME = 2.0  # readings far apart in time repeat less well than neighbourin
 _DRIFT_STEP = (0.5, 6.0)  # dB and degrees between visits beyond which position is checked too
 _GROSS_CHANGE = 0.25  # more than drift can explain within one ring
 _REFERENCE_REPEATS = 3  # its noise passes into every sample that it corrects
-_JUMP = 4.0  # times the change over the interval before
+_JUMP = 4.0  # times the largest change over the last few intervals
 _JITTER_SIGMAS = 4.0
 _HOMING_ATTEMPTS = 3
 _NO_SIGNAL = "check that the RF cables are plugged in at the analyser, the antenna and the probe"
@@ -184,7 +184,7 @@ class Guard:
 
     def _require_gradual(self, anchor: Anchor, visit: Visit) -> None:
         """Interpolation mends drift, but would smear a jump, such as a knocked cable gives."""
-        change, usual = anchor.drift_to(visit), max(self._schedule.last_change, self._tolerance)
+        change, usual = anchor.drift_to(visit), max(self._schedule.recent_change, self._tolerance)
         self._schedule.note_drift(change)
         if change > _JUMP * usual:
             self._withdraw("the level or phase jumped while they were taken")

@@ -1,5 +1,6 @@
 import pytest
 
+from daemon.worker.__main__ import run_task
 from tests.support.fakes import World
 
 
@@ -17,3 +18,4 @@ def no_transform(monkeypatch):
         return {"passed": True, "caveat": False, "text": ""} if task == "check" else result
 
     monkeypatch.setattr("daemon.scanning.run.run_child", answer)
+    monkeypatch.setattr("daemon.requests.run_child", run_task)

@@ -174,8 +174,9 @@ def test_drift_and_a_step_at_a_reconnection_are_taken_out(tmp_path, world):
         glitch = once(lambda: done(daemon) == 70, raising(PassingFault("power cycle")))
 
         def drift():
+            # Level and phase are referred to the strongest sample of the first ring, the twelfth.
             step = 0.05 + 0.2j if "retry" in daemon.codes() else 0
-            world.gain = cmath.exp((done(daemon) - 24) / TOTAL * (0.115 + 0.35j) + step)
+            world.gain = cmath.exp((done(daemon) - 11) / TOTAL * (0.115 + 0.35j) + step)
             glitch()
 
         world.before_sweep = drift

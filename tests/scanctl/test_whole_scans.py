@@ -71,19 +71,13 @@ def test_a_probe_measured_on_the_range_serves_the_next_scan(tmp_path):
         assert "probe pattern of scan 2" in lab.scanctl("delete", 1, "--yes", expect=1).stderr
 
 
-def test_drift_of_1_db_and_20_degrees_costs_under_3_db(tmp_path):
-    with Lab(tmp_path / "steady", speed=200) as lab:
-        steady = scan(lab)["extra_readings"]["reference"], lab.error_db()
-    with Lab(tmp_path / "drifting", speed=200) as lab:
-        # Tied to progress rather than to the clock, so that a busy computer sees the same drift.
-        count = iter(range(10**9))
-        lab.rig.signal.drift = lambda: (
-            (10 ** (1 / 20) * 1j ** (20 / 90)) ** min(max(next(count) - 150, 0) / 1000, 1)
-        )
-        stored = scan(lab)
-        assert lab.sample_misses().max() > 100 and stored["extra_readings"]["reference"] > steady[0]
-        assert lab.error_db() < steady[1] + 3
-        assert "Drift of up to" in stored["summary"]["corrections"][0]
+def test_the_simulators_drift_is_corrected_and_reported(tmp_path):
+    with Lab(tmp_path, speed=300) as lab:
+        lab.start()
+        lab.rig.inject("rf-drift")
+        lab.finish()
+        assert lab.sample_misses().max() > 20 and lab.error_db() < -50
+        assert "Drift of up to" in (lab.client.state.results(1) / "report.html").read_text()
 
 
 def test_an_outline_declared_too_small_still_gives_the_right_pattern(tmp_path):

@@ -1,0 +1,1 @@
+"""What the daemon runs in a child process, to stay small and to outlive a failure."""
