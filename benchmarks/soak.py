@@ -27,6 +27,7 @@ from tests.support.lab import Lab
 # These stay until the operator mends them. Drift is left out, since the audit compares raw samples.
 UNTIL_MENDED = ("rf-unplugged", "antenna-moved", "motion-sink")
 LEFT_OUT = ("rf-drift",)
+MOST_PAUSES = 20  # between two upsets; more means that the scan cannot recover
 WRONG_PLACE_SIGMAS = 5.0
 ALLOWED_LOSS_DB = 3.0
 
@@ -123,14 +124,22 @@ class Soak:
             self._lab.call("resume")
 
     def _attend(self, goal: Callable[[dict[str, Any]], bool]) -> None:
-        while (status := self._lab.until(lambda s: goal(s) or s["state"] in ("paused", "idle")))[
-            "state"
-        ] == "paused":
+        for _ in range(MOST_PAUSES):
+            status = self._lab.until(lambda now: goal(now) or now["state"] in ("paused", "idle"))
+            if status["state"] != "paused":
+                break
             self.audit.pauses += 1
-            for name in UNTIL_MENDED:
-                self._lab.rig.inject(name, 0)
+            self._mend(status["problem"] or "")
             self._lab.call("resume")
         assert goal(status) or status["scan_state"] == "finished", status
+
+    def _mend(self, problem: str) -> None:
+        rig = self._lab.rig
+        for name in UNTIL_MENDED:
+            rig.inject(name, 0)
+        if "switch" in problem:  # a stall can really drive an axis onto one
+            for axis in rig.true_position():
+                rig.set_by_hand(axis, 0.0)
 
     def check(self, scan_id: int, announced: list[dict[str, Any]]) -> None:
         audit = self.audit

@@ -86,7 +86,8 @@ class Operator:
                     **settings,
                 )
                 self._board.event(self._supervisor.log(scan_id), "info", "queued", f"Queued: {scan.name}")
-                ahead = [other.id for other in self._scans.in_state(*UNFINISHED) if other.id != scan_id]
+                others = (other for other in self._scans.in_state(*UNFINISHED) if other.id != scan_id)
+                ahead = [other.id for other in others if other.turn or not other.not_before]
                 self._supervisor.announce()
         return {"scan_id": scan_id, "ahead": ahead, "not_before": not_before, **expected}
 

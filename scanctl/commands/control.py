@@ -44,7 +44,7 @@ def start_command(
     answer = client.call("start", scan_toml=text, not_before=not_before)
     if not as_json:
         when = f" for {local_time(not_before)}" if not_before else ""
-        when += f" with scan {', '.join(map(str, answer['ahead']))} also waiting" if answer["ahead"] else ""
+        when += f" behind scan {', '.join(map(str, answer['ahead']))}" if answer["ahead"] else ""
         size = f"{answer['total']} measurements, about {format_duration(answer['seconds'])}"
         say(f"Scan {answer['scan_id']} {'is queued' + when if when else 'started'}: {size}.")
         for warning in answer["warnings"]:

@@ -134,7 +134,8 @@ def test_a_timed_scan_waits_its_turn_and_clock_jumps_do_not_disturb_a_running_on
         monkeypatch.setattr(f"daemon.{module}.datetime", Clock)
     with desk(tmp_path, world) as daemon:
         daemon.operator.queue(SMALL_SCAN, not_before=(datetime.now(UTC) + timedelta(hours=3)).isoformat())
-        daemon.run()
+        assert daemon.operator.queue(SMALL_SCAN)["ahead"] == []
+        daemon.settle()
         assert states(daemon) == ["queued", "finished"]
         world.before_move = lambda: setattr(Clock, "jump", timedelta(days=400 * (len(world.moves) % 3 - 1)))
         Clock.jump = timedelta(hours=3)
