@@ -3,14 +3,12 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Protocol, TypedDict
 
+from store.rows import Polarisation, ScanState
+
 Kind = Literal["state", "progress", "sample", "event", "result"]
 RangeState = Literal[
     "idle", "running", "waiting", "pausing", "paused", "stopping", "transforming", "busy"
 ]  # fmt: skip
-ScanState = Literal[
-    "queued", "running", "paused", "stopped", "transforming", "finished", "failed", "cancelled"
-]
-Polarisation = Literal["V", "H"]
 
 
 class StateMessage(TypedDict):
